@@ -1,0 +1,65 @@
+"""Max-cut, QUBO and Ising problems: a good solution, with a bound that can be checked.
+
+>>> import ubqp
+>>> best = ubqp.solve(ubqp.Problem.from_qubo([[-3, 2], [0, -3]]))
+>>> best.value, best.status
+(-4.0, 'optimal')
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ._errors import InputError
+    from ._io.load import load
+    from ._model.problem import Problem
+    from ._rank.collapse import collapse
+    from ._rank.descent import descend
+    from ._rank.rounding import expected_value, round_hyperplanes
+    from ._rank.surrogates import Schatten, SingularValues
+    from ._sdp.point import Point
+    from ._sdp.relax import relax
+    from ._search.solve import solve
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "Point",
+    "Problem",
+    "Schatten",
+    "SingularValues",
+    "collapse",
+    "descend",
+    "expected_value",
+    "load",
+    "relax",
+    "round_hyperplanes",
+    "solve",
+]
+
+# Names are imported on first use, so that `ubqp --help` loads neither NumPy nor numba.
+_HOMES = {
+    "InputError": "_errors",
+    "Point": "_sdp.point",
+    "Problem": "_model.problem",
+    "Schatten": "_rank.surrogates",
+    "SingularValues": "_rank.surrogates",
+    "collapse": "_rank.collapse",
+    "descend": "_rank.descent",
+    "expected_value": "_rank.rounding",
+    "load": "_io.load",
+    "relax": "_sdp.relax",
+    "round_hyperplanes": "_rank.rounding",
+    "solve": "_search.solve",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'ubqp' has no attribute {name!r}")
+        return getattr(import_module(f"ubqp.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,196 @@
+"""The command line. Heavy imports wait until a command runs, so that --help is instant."""
+
+import argparse
+import json
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from dataclasses import asdict, fields, replace
+from pathlib import Path
+
+from . import __version__
+from ._errors import InputError
+from ._io.options import FORMATS, Options
+
+BOUNDS = {
+    "cholesky": "proved by a Cholesky factorisation",
+    "enumeration": "proved by enumeration",
+    "termwise": "proved term by term",
+    "probabilistic": "not proved: wrong with probability at most 1e-12",
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit status 0 is success, 1 a rejected result or a failed job, 2 bad input."""
+    args = _parser().parse_args(arguments)
+    logger, handler = logging.getLogger("ubqp"), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("ubqp: %(message)s"))
+    logger.handlers, logger.level = [handler], logging.INFO
+    if hasattr(sys.stdout, "reconfigure"):  # labels may be in a script that the terminal lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        return int(args.command(args))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (InputError, ImportError, OSError, MemoryError) as error:
+        print(f"ubqp: {' '.join(str(error).splitlines()) or 'out of memory'}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("ubqp: interrupted", file=sys.stderr)
+        return 130
+
+
+def _parser() -> argparse.ArgumentParser:
+    about = "Max-cut, QUBO and Ising problems: a good solution, with a bound that can be checked."
+    parser = argparse.ArgumentParser(prog="ubqp", description=about)
+    parser.add_argument("--version", action="version", version=f"ubqp {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    source = "a file, or a name such as G1, bqp250-1 or gen-torus-400"
+
+    reading = argparse.ArgumentParser(add_help=False)
+    add = reading.add_argument_group("reading the file").add_argument
+    add("--format", metavar="F", help=f"one of {', '.join(FORMATS)}; detected if possible")
+    add("--sense", metavar="min|max", help="override the format's convention")
+    add("--index", type=int, metavar="K", help="which problem of an OR-Library file, from 1")
+    add(
+        "--header",
+        action=argparse.BooleanOptionalAction,
+        help="an edge list's first row names its columns",
+    )
+    add("--decimal", metavar=".|,", help="the decimal mark")
+    add("--encoding", metavar="E", help="the text encoding, such as cp1251")
+
+    solve = commands.add_parser("solve", parents=[reading], help="find a solution and a bound")
+    solve.set_defaults(command=_solve)
+    add = solve.add_argument
+    add("problem", metavar="FILE_OR_NAME", help=source)
+    add("--time-limit", type=float, metavar="S", help="seconds; default: work fixed by the size")
+    add("--seed", type=int, default=0, metavar="N", help="default: 0")
+    add("--threads", type=int, metavar="N", help="default: all cores")
+    add("--json", action="store_true", help="print one JSON object")
+    add("--output", type=Path, metavar="FILE", help="store the solution with its certificate")
+
+    verify = commands.add_parser("verify", parents=[reading], help="recheck a stored solution")
+    verify.set_defaults(command=_verify)
+    verify.add_argument("problem", metavar="PROBLEM", help=source)
+    verify.add_argument("result", type=Path, metavar="RESULT", help="from `ubqp solve --output`")
+
+    run = commands.add_parser("run", parents=[reading], help="execute notebooks over instances")
+    run.set_defaults(command=_run)
+    add = run.add_argument
+    add(
+        "instances",
+        nargs="*",
+        metavar="INSTANCE",
+        help=f"{source}, or a range such as G1..G31; default: the built-in suite",
+    )
+    add(
+        "--start",
+        action="append",
+        choices=("sdplr", "cvx"),
+        help="sdplr (low rank, the default) or cvx (interior point); may be repeated",
+    )
+    add(
+        "--notebooks",
+        default="01,02,03,04",
+        metavar="LIST",
+        help="of 01, 02, 03, 04 and 08; default: %(default)s",
+    )
+    add(
+        "-p",
+        "--parameter",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "VALUE"),
+        help="a notebook parameter; may be repeated",
+    )
+    add(
+        "--output",
+        type=Path,
+        default=Path("ubqp-output"),
+        metavar="DIR",
+        help="default: %(default)s",
+    )
+    add("--jobs", type=int, metavar="N", help="local jobs at once; default: one per core")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    return parser
+
+
+def _options(args: argparse.Namespace) -> Options:
+    return Options(**{field.name: getattr(args, field.name) for field in fields(Options)})
+
+
+def _solve(args: argparse.Namespace) -> int:
+    from ._io import stored
+    from ._io.files import write_atomically
+    from ._io.load import load
+    from ._search.solve import solve
+
+    if args.output:  # a long run must not end with nowhere to put its answer
+        if args.output.is_dir() or not os.access(args.output.resolve().parent, os.W_OK):
+            raise InputError(
+                f"--output {args.output} is not a file in a folder that can be written"
+            )
+        if args.output.resolve() == Path(args.problem).resolve():
+            raise InputError(f"--output {args.output} would overwrite the problem")
+    problem = load(args.problem, **asdict(_options(args)))
+    best = solve(problem, args.time_limit, args.seed, args.threads)
+    if args.json:
+        report = json.dumps(stored.summary(problem, best))
+    else:
+        shown = " ".join(f"{label}={v}" for label, v in zip(best.labels[:12], best.x, strict=False))
+        rows = {
+            **problem._rows(),
+            "value": f"{best.value:.15g}",
+            "bound": f"{best.bound:.15g} ({BOUNDS[best.bound_kind]})",
+            "gap": f"{best.gap:.3%}",
+            "status": f"{best.status}, after {best.seconds:.2f} s",
+            "x": shown + " ... (--json or --output gives all)" * (problem.n > 12),
+        }
+        report = "\n".join(f"{name:<10} {text}" for name, text in rows.items())
+    try:
+        if args.output:
+            record = stored.with_certificate(problem, best, _options(args))
+            write_atomically(args.output, json.dumps(record) + "\n")
+    finally:
+        print(report, flush=True)
+    return 0
+
+
+def _verify(args: argparse.Namespace) -> int:
+    from ._io.load import is_file, load
+    from ._io.stored import read_stored
+    from ._verify import Rejected, require, verify
+
+    record, options = read_stored(args.result)
+    given = {name: value for name, value in asdict(_options(args)).items() if value is not None}
+    options = replace(options if is_file(args.problem) else Options(sense=options.sense), **given)
+    problem = load(args.problem, **asdict(options))
+    try:
+        require(record["problem"] == problem._fingerprint, "it belongs to another problem")
+        require(
+            (record["kind"], record["sense"]) == (problem.kind, problem.sense),
+            "its kind or sense differs",
+        )
+        verify(problem, record)
+    except (Rejected, KeyError, TypeError, ValueError, OverflowError, RuntimeError) as error:
+        reason = error if isinstance(error, Rejected) else f"it is malformed ({error!r})"
+        print(f"ubqp: {args.result} is rejected: {reason}", file=sys.stderr)
+        return 1
+    print(
+        f"verified: {problem.name} ({problem.kind}, {problem.sense}) has a solution of value "
+        f"{record['value']:.15g}, and the bound {record['bound']:.15g} ({BOUNDS[record['bound_kind']]})"
+    )
+    return 0
+
+
+def _run(args: argparse.Namespace) -> int:
+    from ._batch.batch import run_batch
+    from ._batch.plan import plan
+
+    starts, steps = args.start or ["sdplr"], args.notebooks.split(",")
+    jobs = plan(args.instances, starts, steps, dict(args.parameter), _options(args))
+    return 1 if run_batch(jobs, args.output, args.jobs, args.scheduler) else 0

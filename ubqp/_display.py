@@ -1,0 +1,42 @@
+"""How results show themselves, in a terminal and in Jupyter."""
+
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+
+
+class Summary:
+    """Displays as the few rows that `_rows` gives, and never as a wall of arrays."""
+
+    def _rows(self) -> dict[str, object]:
+        raise NotImplementedError
+
+    def _cells(self) -> list[tuple[str, str]]:
+        return [
+            (name, f"{value:.12g}" if isinstance(value, float) else str(value))
+            for name, value in self._rows().items()
+        ]
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{k}={v}' for k, v in self._cells())})"
+
+    def _repr_html_(self) -> str:
+        left = 'style="text-align:left"'
+        rows = "".join(
+            f"<tr><th {left}>{escape(k)}</th><td {left}>{escape(v)}</td></tr>"
+            for k, v in self._cells()
+        )
+        return f"<table><caption {left}>{type(self).__name__}</caption>{rows}</table>"
+
+
+class History(dict[str, Any]):
+    """Named arrays of equal length. ``pandas.DataFrame(history)`` makes a table of them."""
+
+    @classmethod
+    def of(cls, names: Sequence[str], rows: Sequence[Sequence[float]]) -> "History":
+        return cls({name: np.array([row[k] for row in rows]) for k, name in enumerate(names)})
+
+    def __repr__(self) -> str:
+        return f"History({', '.join(self)}; {len(next(iter(self.values())))} rows)"

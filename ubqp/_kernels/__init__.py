@@ -1,0 +1,1 @@
+"""Support for compiled loops: the compiler settings, SIMD values and the clock."""

@@ -1,0 +1,61 @@
+"""Compilation: kernels release the GIL, and are cached wherever a cache can be written."""
+
+import contextlib
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import event
+from scipy import sparse
+
+KERNELS: list[Any] = []
+
+
+class _Announcer(event.Listener):
+    """Logs once why the first run is slow. The command line shows this log."""
+
+    said = False
+
+    def on_start(self, compiling: Any) -> None:
+        if not self.said and compiling.data["dispatcher"] in KERNELS:
+            self.said = True
+            logging.getLogger("ubqp").info("compiling for this processor; later runs start at once")
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first call. With no writable cache folder, compile in every process."""
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    with contextlib.suppress(RuntimeError):
+        compiled.enable_caching()
+    KERNELS.append(compiled)
+    return compiled
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """A helper of kernels, merged into each caller."""
+    return numba.njit(inline="always", error_model="numpy")(function)
+
+
+Rows = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+def rows_of(A: sparse.csr_array, dtype: type = np.float64) -> Rows:
+    """CSR arrays as kernels take them. Unsigned indices spare numba its test for negatives."""
+    start, index = (a.astype(np.int32, copy=False).view(np.uint32) for a in (A.indptr, A.indices))
+    return start, index, A.data.astype(dtype, copy=False)
+
+
+def aligned_zeros(shape: tuple[int, int], dtype: Any) -> np.ndarray:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = shape[0] * shape[1] * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    skip = -raw.ctypes.data % 64
+    return raw[skip : skip + size].view(dtype).reshape(shape)

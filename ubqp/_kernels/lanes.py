@@ -1,0 +1,156 @@
+"""SIMD values for numba kernels.
+
+LLVM does not keep a row of run-time length in registers across a loop over neighbours, so the
+kernels spell their vectors out. A `Lanes` value is an LLVM vector, which compiles to whatever
+the processor has. Nothing is reassociated, so results do not depend on its vector width.
+
+Offsets count elements of a C-contiguous array and are not checked. numba's cache does not see
+edits to this file: delete the `__pycache__` folders after one.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+I32 = ir.IntType(32)
+
+
+class Lanes(types.Type):
+    def __init__(self, dtype: Any, count: int) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(f"Lanes({dtype}x{count})")
+
+
+@register_model(Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any, pointee: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    offset = context.cast(builder, args[1], signature.args[1], types.intp)
+    return builder.bitcast(builder.gep(array.data, [offset]), pointee.as_pointer())
+
+
+def _shuffle(builder: Any, value: Any, picks: list[int]) -> Any:
+    return builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(I32, len(picks)), picks))
+
+
+def _spread(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) -> Any:
+    """`value` as a vector: a scalar goes to every lane."""
+    if isinstance(given, Lanes):
+        return value
+    empty = ir.Constant(context.get_value_type(lanes), None)
+    first = builder.insert_element(empty, context.cast(builder, value, given, lanes.dtype), I32(0))
+    return _shuffle(builder, first, [0] * lanes.count)
+
+
+@intrinsic(prefer_literal=True)
+def load(_: Any, array: Any, offset: Any, count: Any) -> Any:
+    """`count` elements from `offset` on; `count` is a constant power of two."""
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+    lanes = Lanes(array.dtype, count.literal_value)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args, context.get_value_type(lanes))
+        return builder.load(address, align=1)
+
+    return lanes(array, offset, count), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, signature, args, args[2].type), align=1)
+
+    return (types.void(array, offset, lanes), emit) if lanes.dtype == array.dtype else None
+
+
+@intrinsic
+def fill(_: Any, like: Any, scalar: Any) -> Any:
+    """A vector of the type of `like`, with `scalar` in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _spread(context, builder, args[1], scalar, like)
+
+    return like(like, scalar), emit
+
+
+@intrinsic
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, where `a` may be a scalar."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = args[2].type
+        name = f"llvm.fmuladd.v{c.count}f{c.dtype.bitwidth}"
+        kind = ir.FunctionType(vector, [vector] * 3)
+        function = cgutils.get_or_insert_function(builder.module, kind, name)
+        return builder.call(function, [_spread(context, builder, args[0], a, c), *args[1:]])
+
+    return c(a, b, c), emit
+
+
+@intrinsic
+def total(_: Any, lanes: Any) -> Any:
+    """The sum of the lanes, by halving."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value, count = args[0], lanes.count
+        while count := count // 2:
+            low, high = (_shuffle(builder, value, list(range(k, k + count))) for k in (0, count))
+            value = builder.fadd(low, high)
+        return builder.extract_element(value, I32(0))
+
+    return lanes.dtype(lanes), emit
+
+
+@intrinsic
+def less_bits(_: Any, a: Any, b: Any) -> Any:
+    """An integer whose bit k says whether a[k] < b[k]."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", *args), ir.IntType(a.count))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.uint64(a, b), emit
+
+
+@intrinsic
+def where_less(_: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
+    """yes[k] where a[k] < b[k], and no[k] elsewhere."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", args[0], args[1]), args[2], args[3])
+
+    return yes(a, b, yes, no), emit
+
+
+def _define(operation: Callable[..., Any], instruction: str) -> None:
+    """Give an operator to a vector on the left and a vector or scalar on the right."""
+
+    @intrinsic
+    def apply(_: Any, a: Any, b: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return getattr(builder, instruction)(args[0], _spread(context, builder, args[1], b, a))
+
+        return a(a, b), emit
+
+    @overload(operation)
+    def _(a, b):  # type: ignore[no-untyped-def]  # numba compares this signature with the lambda's
+        return (lambda a, b: apply(a, b)) if isinstance(a, Lanes) else None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.xor, "xor")
+_define(operator.and_, "and_")
+_define(operator.or_, "or_")

@@ -1,0 +1,60 @@
+"""What long computations share: a clock that can stop them, and one BLAS thread."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A deadline, and a flag with which any thread can stop all holders of the clock."""
+
+    deadline: float = math.inf
+    halt: threading.Event = field(default_factory=threading.Event)
+    tick: Callable[[], None] = lambda: None  # called on every look at the clock
+
+    @classmethod
+    def after(cls, seconds: float | None) -> "Clock":
+        return cls(math.inf if seconds is None else time.perf_counter() + seconds)
+
+    def left(self) -> float:
+        return 0.0 if self.halt.is_set() else max(0.0, self.deadline - time.perf_counter())
+
+    def expired(self) -> bool:
+        self.tick()
+        return self.left() == 0
+
+    def share(self, fraction: float) -> "Clock":
+        """A clock that runs out after this fraction of the time left."""
+        return replace(self, deadline=time.perf_counter() + fraction * self.left())
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+_lock = threading.Lock()
+_limits: list[Any] = []
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Run BLAS on one thread: faster on thin matrices, and the same bits on any core count."""
+    with _lock:  # callers may overlap, and only the last to leave restores the setting
+        _limits.append(_limits[0] if _limits else _blas().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _lock:
+            limit = _limits.pop()
+            if not _limits:
+                limit.restore_original_limits()

@@ -1,0 +1,1 @@
+"""The problem: what users give, checked once, and its form over spins."""

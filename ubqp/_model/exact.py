@@ -1,0 +1,35 @@
+"""Sums of floats without rounding error."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+
+def exact_sum(values: np.ndarray) -> Fraction:
+    """The sum as a rational, by the error-free splitting of Rump, Ogita and Oishi (2008).
+
+    Adding and subtracting a large power of two leaves the leading bits of every entry on one
+    grid, where they add exactly; the remainders go round again.
+    """
+    total = Fraction(0)
+    for start in range(0, len(values), 2**15):
+        rest = values[start : start + 2**15].astype(float)
+        while largest := float(np.abs(rest).max()):
+            grid = math.ldexp(1.0, math.frexp(largest)[1] + 17)
+            leading = (rest + grid) - grid
+            total += Fraction(float(leading.sum()))
+            rest -= leading
+    return total
+
+
+def integer_scale(values: np.ndarray) -> int | None:
+    """The least of 1, 2, 4, ... 256 that makes all values integers whose sums are exact."""
+    total = float(np.abs(values).sum())
+    for scale in (2**k for k in range(9)):
+        parts = (values[:64], values)  # the first few usually settle a refusal
+        if total * scale < 2**53 and not any(
+            (np.rint(p * scale) != p * scale).any() for p in parts
+        ):
+            return scale
+    return None

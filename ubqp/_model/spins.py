@@ -1,0 +1,127 @@
+"""Every problem as: maximise constant + s'As over spins s (the paper's appendix)."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .exact import exact_sum, integer_scale
+
+EPS = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """A maximised bound and the reason that it holds.
+
+    `kind` is "cholesky" (proved by factorising Diag(y) - A), "probabilistic" (the same claim,
+    tested by `steps` Chebyshev steps), "termwise" (Gershgorin's bound) or "enumeration".
+    """
+
+    kind: str
+    bound: Fraction
+    y: np.ndarray | None = None
+    steps: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class SpinForm:
+    """The maximised form of a problem.
+
+    `A` is symmetric with a zero diagonal. If `extra`, its last spin carries the linear terms.
+    The user's objective is `sign * (constant + s'As)`, to within `error`.
+    """
+
+    A: sparse.csr_array
+    strength: np.ndarray  # the absolute row sums of A
+    constant: float
+    sign: int
+    extra: bool
+    binary: bool
+    error: float
+    termwise: Fraction  # the bound that gives every term its best value, maximised
+    lattice: tuple[Fraction, Fraction] | None  # maximised values lie in base + step * integers
+
+    @property
+    def size(self) -> int:
+        return int(self.A.shape[0])
+
+    @cached_property
+    def edges(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Pairs i < j with weights w, such that s'As = sum of w s_i s_j."""
+        rows = np.repeat(np.arange(self.size, dtype=np.int32), np.diff(self.A.indptr))
+        upper = rows < self.A.indices
+        return rows[upper], self.A.indices[upper], 2 * self.A.data[upper]
+
+    def in_user_units(self, quadratic: float) -> float:
+        return float(self.sign * (self.constant + quadratic)) + 0.0
+
+    def decode(self, spins: np.ndarray) -> np.ndarray:
+        """The user's variables for a vector of spins."""
+        x = np.where(spins > 0, 1, -1)
+        if self.extra:
+            x = x[:-1] * x[-1]
+        return (x + 1) // 2 if self.binary else x
+
+    def dual_bound(self, y: np.ndarray) -> Fraction:
+        """The maximised bound that follows if Diag(y) - A is positive semidefinite."""
+        return Fraction(self.constant) + exact_sum(y) + Fraction(self.error)
+
+    def attainable(self, bound: Fraction) -> Fraction:
+        """A maximised bound, lowered to a value that the objective could take."""
+        if self.lattice is None:
+            return bound
+        base, step = self.lattice
+        return base + step * math.floor((bound - base) / step) if step else base
+
+
+def spin_form(kind: str, Q: sparse.csr_array, h: np.ndarray, offset: float, sign: int) -> SpinForm:
+    """Convert a cut, a QUBO or a spin model with upper-triangular couplings Q and fields h."""
+    n, w = len(h), Q.data
+    both = sparse.csr_array(Q + Q.T)
+    degree = np.asarray(both.sum(axis=1))
+    total, magnitude, base = exact_sum(w), exact_sum(np.abs(w)), Fraction(offset)
+    field, field_magnitude = exact_sum(h), exact_sum(np.abs(h))
+    termwise = sign * base + (magnitude + field_magnitude + sign * (total + field)) / 2
+    # `steps` and `pair` are the coefficients of the same objective over 0/1 variables.
+    if kind == "cut":  # an edge is cut by (1 - s_i s_j) / 2
+        coupling, column, constant = -1 / 4, None, base + total / 2
+        steps, pair = degree, 2
+    elif kind == "qubo":  # x_i = (1 + s_i s_n) / 2
+        coupling, column, constant = 1 / 8, h / 4 + degree / 8, base + total / 4 + field / 2
+        steps, pair = h, 1
+    else:
+        coupling, column, constant = 1 / 2, h / 2 if h.any() else None, base
+        termwise = sign * base + magnitude + field_magnitude
+        steps, pair, base = 2 * (h + degree), 4, base + total + field
+
+    A = both * (sign * coupling)
+    if column is not None:
+        border = sparse.csr_array(sign * column[:, None])
+        corner = sparse.csr_array((1, 1))
+        A = sparse.block_array([[A, border], [border.T.tocsr(), corner]], format="csr")
+    A.eliminate_zeros()
+    A.indices, A.indptr = A.indices.astype(np.int32), A.indptr.astype(np.int32)
+
+    lattice = None
+    if scale := integer_scale(np.concatenate([w, h])):
+        divisors = [int(np.gcd.reduce((part * scale).astype(np.int64))) for part in (steps, w)]
+        lattice = sign * base, Fraction(math.gcd(divisors[0], pair * divisors[1]), scale)
+    # Only the constant, a QUBO's row sums and products that underflow are rounded above.
+    error = EPS * abs(float(constant)) + (len(w) + n) * 1e-320 * bool(magnitude + field_magnitude)
+    if kind == "qubo" and not scale:
+        error += EPS * (n + 2) * float(magnitude + field_magnitude)
+    return SpinForm(
+        A=A,
+        strength=np.asarray(abs(A).sum(axis=1)),
+        constant=sign * float(constant),
+        sign=sign,
+        extra=column is not None,
+        binary=kind == "qubo",
+        error=error,
+        termwise=termwise,
+        lattice=lattice,
+    )

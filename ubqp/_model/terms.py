@@ -1,0 +1,180 @@
+"""Python objects as lists of terms: the one place where their shape and numbers are checked."""
+
+import numbers
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._errors import InputError, check_size
+
+ACCEPTED = "a square array, sparse matrix or DataFrame of real numbers, or a dict keyed by pairs"
+LARGEST = 1e150  # squares and sums of coefficients stay finite
+
+
+class Terms(NamedTuple):
+    """Entries (rows[k], cols[k], weights[k]) over labelled variables; a pair may repeat."""
+
+    labels: Sequence[Hashable]
+    rows: np.ndarray
+    cols: np.ndarray
+    weights: np.ndarray
+
+
+def real_array(values: Any, name: str) -> np.ndarray:
+    """A float64 copy of `values`, which must all be finite real numbers."""
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries; fill them first")
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name} has rows of different lengths; give a regular array") from None
+    if array.dtype.kind not in "biuf":
+        if array.dtype.kind == "c":
+            raise InputError(f"{name} is complex; only real numbers are accepted")
+        for item in array.ravel().tolist():
+            if array.dtype.kind != "O" or not isinstance(item, numbers.Real | Decimal | np.bool_):
+                raise InputError(f"{name} holds {item!r:.60}; only real numbers are accepted")
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            array = array.astype(float)
+    except OverflowError:
+        raise InputError(f"{name} holds a number beyond {LARGEST:g}") from None
+    bad = ~(np.abs(array) <= LARGEST)
+    if bad.any():
+        first = array[bad].flat[0]
+        found = "NaN" if np.isnan(first) else "infinity" if np.isinf(first) else f"{first:g}"
+        raise InputError(
+            f"{name} holds {found}; only finite numbers up to {LARGEST:g} are accepted"
+        )
+    return array
+
+
+def pair_terms(
+    entries: Iterable[tuple[Any, Any]], name: str, labels: Iterable[Hashable] = ()
+) -> Terms:
+    """Terms of ((u, v), weight) entries. New labels follow `labels` in order of appearance."""
+    index = {label: k for k, label in enumerate(labels)}
+    ends, weights = [], []
+    for pair, weight in entries:
+        if not isinstance(pair, tuple) or len(pair) != 2:
+            raise InputError(f"{name} has the key {pair!r}; its keys must be pairs of labels")
+        ends += [index.setdefault(label, len(index)) for label in pair]
+        weights.append(weight)
+    check_size(len(index), len(weights))
+    values = real_array(weights, name)
+    if values.ndim != 1:
+        raise InputError(f"{name} holds sequences; each weight must be one real number")
+    pairs = np.array(ends, dtype=np.int32).reshape(-1, 2)
+    return Terms(list(index), pairs[:, 0], pairs[:, 1], values)
+
+
+def matrix_terms(matrix: Any, name: str, labels: Iterable[Hashable] = ()) -> Terms:
+    """Terms of any accepted matrix. `labels` come first if the matrix is a dict."""
+    if isinstance(matrix, Terms):
+        return matrix._replace(weights=real_array(matrix.weights, name))
+    if isinstance(matrix, Mapping):
+        return _counted_in_order(pair_terms(matrix.items(), name, labels))
+    if hasattr(matrix, "columns") and hasattr(matrix, "loc"):
+        own = matrix.index.tolist()
+        if len(set(own)) < len(own) or len(own) != matrix.shape[1] or set(own) != set(matrix):
+            raise InputError(
+                f"{name} is a {matrix.shape[0]} x {matrix.shape[1]} DataFrame whose index and "
+                "columns differ; both must hold the same labels, once each"
+            )
+        return matrix_terms(matrix.loc[:, own].to_numpy(), name)._replace(labels=own)
+    if not sparse.issparse(matrix):
+        if not hasattr(matrix, "shape") and not isinstance(matrix, list | tuple):
+            raise InputError(f"{name} is a {type(matrix).__name__}; give {ACCEPTED}")
+        check_size(0, getattr(matrix, "size", 0))
+        matrix = real_array(matrix, name)
+        matrix = matrix.reshape(0, 0) if matrix.shape == (0,) else matrix
+    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
+        shape = " x ".join(map(str, matrix.shape)) or "()"
+        raise InputError(f"{name} has shape {shape}; give {ACCEPTED}")
+    check_size(matrix.shape[0], matrix.size)
+    entries = sparse.coo_array(matrix)  # repeats are not added yet, so no dtype can overflow
+    return Terms(range(matrix.shape[0]), entries.row, entries.col, real_array(entries.data, name))
+
+
+def _counted_in_order(terms: Terms) -> Terms:
+    """Put the labels 0 .. n-1 in that order, so that x[i] belongs to variable i."""
+    n = len(terms.labels)
+    if not all(type(label) is int or isinstance(label, np.integer) for label in terms.labels):
+        return terms
+    if set(terms.labels) != set(range(n)):
+        return terms
+    place = np.array(terms.labels, dtype=np.int32)
+    return Terms(range(n), place[terms.rows], place[terms.cols], terms.weights)
+
+
+def with_linear(matrix: Any, linear: Any, names: tuple[str, str]) -> tuple[Terms, np.ndarray]:
+    """The terms of a matrix, and a linear part (dict, Series or sequence) in the same order."""
+    if linear is None:
+        terms = matrix_terms(matrix, names[0])
+        return terms, np.zeros(len(terms.labels))
+    keyed = hasattr(linear, "items") and not sparse.issparse(linear)
+    values = real_array([value for _, value in linear.items()] if keyed else linear, names[1])
+    if values.ndim != 1:
+        raise InputError(f"{names[1]} has shape {values.shape}; give a vector or a dict")
+    keys = [key for key, _ in linear.items()] if keyed else list(range(len(values)))
+    terms = matrix_terms(matrix, names[0], dict.fromkeys(keys))
+    n = len(terms.labels)
+    if not keyed and not isinstance(matrix, Mapping) and len(values):
+        if len(values) != n:
+            raise InputError(f"{names[1]} has {len(values)} entries; {names[0]} has {n} rows")
+        return terms, values
+    index = {label: k for k, label in enumerate(terms.labels)}
+    if missing := [key for key in keys if key not in index]:
+        raise InputError(f"{names[1]} has the label {missing[0]!r}, which {names[0]} lacks")
+    if not keyed and len(values) and not all(isinstance(v, numbers.Integral) for v in index):
+        raise InputError(f"{names[0]} has labels of its own; give {names[1]} as a dict of them")
+    vector = np.zeros(n)
+    np.add.at(vector, np.array([index[key] for key in keys], dtype=int), values)
+    return terms, vector
+
+
+def upper_triangle(terms: Terms, keep: np.ndarray) -> sparse.csr_array:
+    """The kept entries moved above the diagonal and added up, in canonical order."""
+    rows, cols, n = terms.rows[keep], terms.cols[keep], len(terms.labels)
+    ends = np.minimum(rows, cols).astype(np.int32), np.maximum(rows, cols).astype(np.int32)
+    matrix = sparse.csr_array((terms.weights[keep], ends), shape=(n, n))
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix
+
+
+class DirectionsDiffer(InputError):
+    """An edge has one weight from u to v and another from v to u."""
+
+
+def graph_edges(terms: Terms, *, directed: bool) -> tuple[sparse.csr_array, list[str]]:
+    """The edges of a graph, with notes on what was merged or dropped.
+
+    Repeats add up. If `directed`, u-v and v-u are two listings of one edge and must agree.
+    """
+    proper = terms.rows != terms.cols
+    counts = {"loops dropped": int((~proper).sum())}
+    if directed:
+        edges, back = (
+            upper_triangle(terms, side)
+            for side in (terms.rows < terms.cols, terms.rows > terms.cols)
+        )
+        listed = edges.nnz + back.nnz
+        both = (edges != 0).multiply(back != 0)
+        unequal = (abs(edges - back) > 1e-12 * abs(edges)).multiply(both).nonzero()
+        if len(unequal[0]):
+            i, j = unequal[0][0], unequal[1][0]
+            raise DirectionsDiffer(
+                f"the edge {terms.labels[i]!r} - {terms.labels[j]!r} weighs {edges[i, j]:g} one "
+                f"way and {back[i, j]:g} the other; a cut needs one weight per edge"
+            )
+        edges = sparse.csr_array(edges + (back - back.multiply(both)))
+        counts["edges listed in both directions, counted once"] = both.nnz
+    else:
+        edges = upper_triangle(terms, proper)
+        listed = edges.nnz
+    counts["repeated edges added up"] = int(np.count_nonzero(terms.weights[proper])) - listed
+    return edges, [f"{what}: {count}" for what, count in counts.items() if count]

@@ -1,0 +1,1 @@
+"""The semidefinite relaxation: its points, its two solvers and its certificate."""

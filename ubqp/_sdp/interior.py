@@ -1,0 +1,50 @@
+"""The relaxation through cvxpy: the paper's interior-point start."""
+
+import contextlib
+import io
+import warnings
+
+import numpy as np
+from scipy import sparse
+
+from .._errors import InputError, check_memory
+
+# The most rows each solver is given. Clarabel's memory grows as n^4, SDPA's as n^2.
+LIMITS = {"SDPA": 2500, "CLARABEL": 120}
+
+
+def choose_solver(n: int) -> str:
+    import cvxpy as cp
+
+    solver = "SDPA" if "SDPA" in cp.installed_solvers() else "CLARABEL"
+    if n > LIMITS[solver]:
+        hint = ', or install SDPA: pip install ".[sdpa]" in a clone' if solver != "SDPA" else ""
+        raise InputError(
+            f'solver="cvxpy" takes at most {LIMITS[solver]:,} rows with {solver}, and this '
+            f'relaxation has {n:,}; use solver="lowrank"{hint}'
+        )
+    check_memory(f"{solver} on {n:,} rows", 600 * n**2 if solver == "SDPA" else 16 * n**4)
+    return solver
+
+
+def interior_point(A: sparse.csr_array, tol: float) -> tuple[np.ndarray, np.ndarray]:
+    """X and y. The dual form is posed, since it has only n unknowns."""
+    import cvxpy as cp
+
+    n = A.shape[0]
+    solver, scale = choose_solver(n), float(abs(A).sum()) / n
+    y = cp.Variable(n)
+    slack = cp.diag(y) - A / scale >> 0
+    model = cp.Problem(cp.Minimize(cp.sum(y)), [slack])
+    accuracy = min(1e-7, tol / 10)
+    options = {
+        "SDPA": {"epsilonStar": accuracy, "print": "no", "numThreads": 1},
+        "CLARABEL": {"tol_gap_rel": accuracy / 10, "max_threads": 1},
+    }
+    # Our certificate judges the accuracy, so the solver's own remarks on it are silenced.
+    with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
+        warnings.simplefilter("ignore")
+        model.solve(solver=solver, **options[solver])
+    if slack.dual_value is None or y.value is None:
+        raise RuntimeError(f'{solver} ended as "{model.status}"; use solver="lowrank"')
+    return np.asarray(slack.dual_value), y.value * scale

@@ -1,0 +1,176 @@
+"""Solve the semidefinite relaxation and prove its bound."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._display import Summary
+from .._errors import InputError, check_choice, check_integer, check_real
+from .._kernels.runtime import Clock, serial_blas
+from .._model.problem import Problem, as_problem
+from .._model.spins import Certificate, SpinForm
+from .certificate import Dual
+from .cholesky import OutOfReach
+from .interior import interior_point
+from .mixing import Ascent
+from .point import Point, trace_product, unit_rows
+
+SOLVERS = ("lowrank", "cvxpy")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Relaxation(Summary):
+    """The result of `relax`.
+
+    Attributes
+    ----------
+    value, bound : float
+        The objective at `point`, and a bound that no point and no solution can beat.
+    point : Point
+    status : str
+        "converged" (the gap is proved to be within `tol`), "max_iter", "time_limit", or
+        "inexact" (the solver has finished, but so small a gap could not be proved).
+    bound_kind : {"cholesky", "termwise", "probabilistic"}
+        The first two are proofs; the last is wrong with probability at most 1e-12.
+    iterations : int
+        The sweeps that "lowrank" made; 0 for "cvxpy".
+    """
+
+    value: float
+    bound: float
+    point: Point
+    status: str
+    bound_kind: str
+    iterations: int
+
+    def _rows(self) -> dict[str, object]:
+        return {
+            "value": f"{self.value:.6g}",
+            "bound": f"{self.bound:.6g}",
+            "bound_kind": self.bound_kind,
+            "rank": self.point.rank(),
+            "status": self.status,
+        }
+
+
+def relax(
+    problem: Problem,
+    solver: str = "lowrank",
+    tol: float = 1e-6,
+    seed: int = 0,
+    *,
+    max_iter: int = 100_000,
+    time_limit: float | None = None,
+) -> Relaxation:
+    """Maximise tr(AX) over positive semidefinite X with a unit diagonal.
+
+    Parameters
+    ----------
+    problem : Problem
+    solver : {"lowrank", "cvxpy"}
+        Burer-Monteiro by coordinate ascent, or an interior-point method (SDPA if installed).
+    tol : float
+        The gap between value and bound at which to stop, relative to the value.
+    seed : int
+    max_iter, time_limit
+        Limits on the sweeps and seconds of "lowrank". The bound holds wherever it stops.
+
+    Examples
+    --------
+    >>> triangle = Problem.from_graph([[0, 1, 1], [1, 0, 1], [1, 1, 0]])
+    >>> round(relax(triangle).bound, 4)
+    2.25
+    """
+    form = as_problem(problem)._form
+    check_choice("solver", solver, SOLVERS)
+    check_real("tol", tol, most=1)
+    check_integer("seed", seed, 0)
+    check_integer("max_iter", max_iter, 0)
+    if time_limit is not None:
+        check_real("time_limit", time_limit, zero=True)
+        if solver == "cvxpy":
+            raise InputError('time_limit needs solver="lowrank"')
+    clock = Clock.after(time_limit)
+    if not form.A.nnz:
+        value, point = form.in_user_units(0), Point.from_factor(np.ones((form.size, 1)))
+        return Relaxation(value, value, point, "converged", "termwise", 0)
+    if solver == "cvxpy":
+        V, certificate, status, iterations = _through_cvxpy(form, tol)
+    with serial_blas():
+        if solver == "lowrank":
+            V, certificate, status, iterations = low_rank(
+                form, tol, seed, max_iter, clock.share(0.5), clock
+            )
+        point = Point.from_factor(V)
+        value = form.in_user_units(trace_product(form.A, point.F))
+    bound = form.sign * float(certificate.bound) + 0.0
+    value = min(value, bound) if form.sign > 0 else max(value, bound)  # equal but for rounding
+    return Relaxation(value, bound, point, status, certificate.kind, iterations)
+
+
+def _allowance(dual: Dual, tol: float) -> float:
+    """The gap that `tol` allows. An offset may not make the target trivial or impossible."""
+    value, quadratic = abs(dual.form.constant + dual.value), abs(dual.value)
+    return tol * min(max(value, quadratic / 1000), 10 * quadratic)
+
+
+def _status(dual: Dual, certificate: Certificate, tol: float, otherwise: str) -> str:
+    gap = float(certificate.bound) - dual.form.constant - dual.value
+    proved = certificate.kind != "probabilistic"
+    return "converged" if proved and gap <= _allowance(dual, tol) + dual.form.error else otherwise
+
+
+def low_rank(
+    form: SpinForm, tol: float, seed: int, max_iter: int, sweeping: Clock, clock: Clock
+) -> tuple[np.ndarray, Certificate, str, int]:
+    """A factor, its certificate, the status and the sweeps. Sweeps end with the first clock."""
+    ascent, dual = Ascent(form.A, form.strength, seed), Dual(form)
+    widest = math.sqrt(2 * form.size) + 8  # beyond the Barvinok-Pataki rank, columns add nothing
+    factorise, status, failures = True, "max_iter", 0
+    # A check costs some ten sweeps. It is due when the rows move little enough or, failing
+    # that, when the sweeps have doubled.
+    quiet, earliest, latest = max(tol / 3, 1e-3 * tol**0.5), 0, 400
+    while ascent.sweeps < max_iter:
+        ascent.advance(max_iter - ascent.sweeps, sweeping)
+        if sweeping.expired():
+            status = "time_limit"
+            break
+        if ascent.sweeps < earliest or (ascent.moved > quiet and ascent.sweeps < latest):
+            continue
+        dual.move_to(V := ascent.mixer.factor())
+        room = 0.98 * _allowance(dual, tol) - 4 * dual.margin * dual.value
+        shift, latest = max(room, dual.margin * dual.value) / dual.mass, 2 * ascent.sweeps
+        if dual.least > 0.6 * shift and ascent.moved > 1e-29:
+            quiet = ascent.moved * max(0.6 * shift / dual.least, 0.03)
+            continue
+        try:
+            certificate = dual.prove(shift, clock.share(0.6))
+        except OutOfReach:
+            factorise, status = False, "inexact"
+            break
+        if certificate:
+            if form.termwise <= certificate.bound:
+                certificate = Certificate("termwise", form.termwise)
+            return V, certificate, _status(dual, certificate, tol, "inexact"), ascent.sweeps
+        failures += 1
+        if V.shape[1] < widest and (not dual.spare_columns or failures % 3 == 0):
+            ascent.widen()
+        elif ascent.moved <= 1e-29:
+            status = "inexact"
+            break
+        earliest = ascent.sweeps * 3 // 2
+    dual.move_to(V := ascent.mixer.factor())
+    certificate = dual.certify(clock, factorise=factorise)
+    return V, certificate, _status(dual, certificate, tol, status), ascent.sweeps
+
+
+def _through_cvxpy(form: SpinForm, tol: float) -> tuple[np.ndarray, Certificate, str, int]:
+    """The solver's X, and our own proof for its multipliers."""
+    X, y = interior_point(form.A, tol)
+    with serial_blas():
+        V, dual = unit_rows(Point.from_dense(X).F), Dual(form)
+        dual.move_to(V)
+        dual.diagonal, dual.least = np.where(form.strength > 0, y, 0) / dual.root**2, 0.0
+        certificate = dual.certify(Clock())
+    return V, certificate, _status(dual, certificate, tol, "inexact"), 0
