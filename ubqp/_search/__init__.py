@@ -1,0 +1,1 @@
+"""One call that solves and certifies: enumeration, local search and their driver."""
