@@ -1,0 +1,1 @@
+"""Batches of notebooks, on local processes or a Dask cluster."""

@@ -1,0 +1,1 @@
+"""Files and names: readers, the instance registry and stored results."""

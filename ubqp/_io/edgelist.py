@@ -1,0 +1,202 @@
+"""Edge lists: two labels and perhaps a weight in each row, below an optional title and header."""
+
+import ast
+import re
+from array import array
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from .._errors import check_size
+from .._model.terms import Terms
+from .table import NUMBER, Row, Table, fail, numeric, split
+
+_SOURCE = re.compile(r"(source|src|from|tail|start|origin)(node|vertex)?(id)?|(node|vertex|id)[1a]")
+_TARGET = re.compile(
+    r"(target|dst|dest|to|head|end|destination)(node|vertex)?(id)?|(node|vertex|id)[2b]"
+)
+_WEIGHT = re.compile(r"(edge)?(weights?|w|value|cost|capacity)")
+_IGNORED = ("", "id", "index", "key", "label", "name", "type", "unnamed0")
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+_WHOLE = re.compile(r"-?[0-9]{1,15}\.0+|-?[0-9]\.[0-9]+e\+(0[0-9]|1[0-4])")  # an integer as a float
+
+
+def read_edges(table: Table, header: bool | None) -> tuple[Terms, list[str]]:
+    """`header` says whether the first row names the columns; None lets the content decide."""
+    width = max(
+        (len(row.fields) for row in table.head[-3:]), key=[len(r.fields) for r in table.head].count
+    )
+    top = table.head[:6]
+    named = [row for row in top if header is not False and _names_columns(row, top, width)]
+    names: Row | None = named[-1] if named else None
+    first = (
+        table.after(names) if names else next((r for r in top if not _is_title(r, width)), top[0])
+    )
+    if header and not names and first:
+        names, first = first, table.after(first)
+    if first is None:
+        raise fail(top[-1].line, "there are no edges below the header")
+    columns, notes = _columns(names, first)
+    terms = _body(table, first, columns, len(names.fields) if names else len(first.fields))
+    if header is None and not names and (second := table.after(first)) and len(columns) == 2:
+        if _is_header(table, first, terms):
+            names, terms = first, _body(table, second, columns, 2)
+    for row in top:  # nothing that could be an edge is passed over
+        if row.line <= (names.line if names else first.line - 1):
+            if not (header and row is names) and _has_label(row, terms.labels):
+                raise fail(
+                    row.line, f"{' '.join(row.fields)[:60]!r} is neither an edge nor a header"
+                )
+            notes.append(f"line {row.line} read as a {'header' if row == names else 'title'}")
+    return terms, notes
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def _names_columns(row: Row, top: list[Row], width: int) -> bool:
+    """Known names, or a word where the rows below have their weights."""
+    names = [_plain(field) for field in row.fields]
+    if any(map(_SOURCE.fullmatch, names)) and any(map(_TARGET.fullmatch, names)):
+        return True
+    if any(len(r.fields) == width and numeric(r.fields[2:3]) for r in top if r.line < row.line):
+        return False
+    return len(names) == width >= 3 and all(
+        re.match(r"[^\W\d]", field) and name not in ("nan", "inf", "na", "null", "none")
+        for field, name in zip(row.fields[-3:], names[-3:], strict=True)
+    )
+
+
+def _is_title(row: Row, width: int) -> bool:
+    worded = any(c.isalpha() for c in "".join(row.fields)) and not numeric(row.fields[:2])
+    return (
+        len(row.fields) != width
+        and worded
+        and not (len(row.fields) == 3 and numeric(row.fields[2:]))
+    )
+
+
+def _has_label(row: Row, labels: Sequence[Hashable]) -> bool:
+    words = row.fields[:2] if len(row.fields) <= 3 else []
+    return any(word in labels for word in words)
+
+
+def _is_header(table: Table, first: Row, terms: Terms) -> bool:
+    """Whether two words that occur nowhere else name the columns, rather than form an edge."""
+    uses = np.bincount(np.r_[terms.rows, terms.cols])
+    if uses[[terms.rows[0], terms.cols[0]]].max() > 1 or any(map(NUMBER.fullmatch, first.fields)):
+        return False
+    others = [str(label) for label in terms.labels[2:]]
+    if numeric(others):
+        return True
+
+    def shape(label: str) -> str:
+        return re.sub(r"\d+", "0", label) if len(label) > 1 else ""
+
+    alike = {shape(label) for label in first.fields} <= {shape(label) for label in others}
+    suspect = "".join(first.fields).lower() in ("uv", "ij") or (table.delimiter and uses.max() > 1)
+    if suspect and not alike:
+        raise fail(
+            first.line,
+            f"{', '.join(first.fields)!r} may be a header or an edge; give --header or --no-header",
+        )
+    return False
+
+
+def _columns(names: Row | None, first: Row) -> tuple[list[int], list[str]]:
+    """The places of the two ends and of the weight, if there is one."""
+    if names is None:
+        if len(first.fields) not in (2, 3):
+            found = " ".join(first.fields)[:60]
+            raise fail(first.line, f"expected two labels and perhaps a weight, found {found!r}")
+        return list(range(len(first.fields))), []
+    plain = [_plain(field) for field in names.fields]
+    source, target, weight = (
+        [k for k, name in enumerate(plain) if pattern.fullmatch(name)]
+        for pattern in (_SOURCE, _TARGET, _WEIGHT)
+    )
+    rest = [
+        k
+        for k, name in enumerate(plain)
+        if k not in weight and (name not in _IGNORED or len(plain) < 3)
+    ]
+    ends = source + target if source and target else rest[:2]
+    weight = weight or [k for k in rest if k not in ends]
+    if len(ends) != 2 or len(weight) > 1:
+        raise fail(names.line, "name one column each 'source', 'target' and, if any, 'weight'")
+    return ends + weight, [f"weights from column {names.fields[k]!r}" for k in weight]
+
+
+def _body(table: Table, first: Row, columns: list[int], width: int) -> Terms:
+    if (terms := _integer_body(table, first, columns, width)) is not None:
+        return terms
+    index: dict[str, int] = {}
+    ends, weights = array("i"), array("d")
+    for line, fields, _ in table.rows(first):
+        if not max(columns) < len(fields) <= width or not (
+            fields[columns[0]] and fields[columns[1]]
+        ):
+            wanted = "two labels and a weight" if len(columns) == 3 else "two labels"
+            raise fail(line, f"expected {wanted}, found {' '.join(fields)[:60]!r}")
+        ends.append(index.setdefault(fields[columns[0]], len(index)))
+        ends.append(index.setdefault(fields[columns[1]], len(index)))
+        weights.append(_weight(table, fields[columns[2]], line) if len(columns) == 3 else 1.0)
+    table.check_marks()
+    _check_comments(table, index, width)
+    pairs = np.array(ends, dtype=np.int32).reshape(-1, 2)
+    if (numbers := _as_integers(list(index))) is not None:
+        return _by_number(numbers[pairs], np.array(weights))
+    check_size(len(index), len(weights))
+    return Terms(list(index), pairs[:, 0], pairs[:, 1], np.array(weights))
+
+
+def _as_integers(labels: list[str]) -> np.ndarray | None:
+    """Labels are numbers if all are plain integers: "007" and "1.10" stay as they are."""
+    if all(map(_INTEGER.fullmatch, labels)):
+        return np.array([int(label) for label in labels])
+    if all(
+        _INTEGER.fullmatch(v) or (_WHOLE.fullmatch(v) and float(v).is_integer()) for v in labels
+    ):
+        return np.array([int(v) if _INTEGER.fullmatch(v) else int(float(v)) for v in labels])
+    return None
+
+
+def _integer_body(table: Table, first: Row, columns: list[int], width: int) -> Terms | None:
+    """The fast way, for rows that all start with two plain integers."""
+    if columns[:2] != [0, 1] or not all(map(_INTEGER.fullmatch, first.fields[:2])):
+        return None
+    gap = re.escape(table.delimiter) if table.delimiter else "[ \t]+"
+    whole = "(?:0|[1-9][0-9]{0,14})"
+    odd = re.compile(rf"\n(?![ \t]*{whole}{gap}{whole}(?![^\s,;|])|[ \t]*(?:[#\n]|\Z))")
+    values = None if odd.search(table.text, max(0, first.start - 1)) else table.plain_numbers(first)
+    if values is None or values.shape[1] != width or np.abs(values[0, :2]).max() >= 1e15:
+        return None
+    weights = values[:, columns[2]].copy() if len(columns) == 3 else np.ones(len(values))
+    return _by_number(values[:, :2].astype(np.int64), weights)
+
+
+def _by_number(ends: np.ndarray, weights: np.ndarray) -> Terms:
+    labels, places = np.unique(ends.ravel(), return_inverse=True)
+    check_size(len(labels), len(weights))
+    return Terms(labels.tolist(), places[::2], places[1::2], weights)
+
+
+def _weight(table: Table, field: str, line: int) -> float:
+    if field.startswith("{"):  # networkx writes each edge's attributes as a dict
+        try:
+            field = repr(ast.literal_eval(re.sub(r"np\.\w+\(", "(", field)).get("weight", 1))
+        except (ValueError, SyntaxError, AttributeError, TypeError, RecursionError, MemoryError):
+            raise fail(line, f"{field[:40]!r} is not a dict of edge attributes") from None
+    return table.number(field, line)
+
+
+def _check_comments(table: Table, labels: dict[str, int], width: int) -> None:
+    """Where labels start with # or %, a line that does so may be an edge, not a comment."""
+    for mark in {label[0] for label in labels} & {"#", "%"}:
+        for found in re.finditer(rf'(?m)^[ \t]*{mark}[^\s"][^"\n]*$', table.text):
+            if len(split(found[0], table.delimiter)) == width:
+                line = table.text.count("\n", 0, found.start()) + 1
+                raise fail(
+                    line, f"this may be a comment or an edge; quote labels that start with {mark}"
+                )

@@ -1,0 +1,117 @@
+"""Whole matrices: delimited text, .npy and .npz. Nothing is ever unpickled."""
+
+import io
+import math
+import zipfile
+from itertools import islice
+from typing import IO
+
+import numpy as np
+from scipy import sparse
+
+from .._errors import InputError, check_size
+from .._model.terms import Terms, matrix_terms
+from .decode import check_bytes
+from .table import Row, Table, fail, numeric
+
+NPY, NPZ = b"\x93NUMPY", b"PK\x03\x04"
+
+
+def read_binary(data: bytes) -> Terms:
+    try:
+        if data.startswith(NPY):
+            _check_header(io.BytesIO(data), len(data))
+            return matrix_terms(np.load(io.BytesIO(data), allow_pickle=False), "the matrix")
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = archive.infolist()
+            check_bytes(sum(member.file_size for member in members), "expands to")
+            for member in members:
+                if not member.filename.endswith(".npy"):
+                    raise InputError("this archive is not .npz; unpack it, or save a sheet as CSV")
+                _check_header(archive.open(member), member.file_size)
+        arrays = np.load(io.BytesIO(data), allow_pickle=False)
+        if len(arrays) == 1:
+            return matrix_terms(arrays[arrays.files[0]], "the matrix")
+        if "format" not in arrays:
+            raise InputError(f"expected one array or a SciPy sparse matrix, found {arrays.files}")
+        check_size(int(arrays["shape"].max()))
+        matrix = sparse.load_npz(io.BytesIO(data))
+        if hasattr(matrix, "check_format"):
+            matrix.check_format(full_check=True)
+        return matrix_terms(matrix, "the matrix")
+    except InputError:
+        raise
+    except Exception as error:  # damage surfaces as almost any type, from zlib to tokenize
+        raise InputError(f"the NumPy file is damaged ({' '.join(str(error).split())})") from None
+
+
+def _check_header(file: IO[bytes], size: int) -> None:
+    """Refuse before NumPy allocates what a header asks for."""
+    old = np.lib.format.read_magic(file) == (1, 0)
+    read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+    shape, _, dtype = read(file)
+    if dtype.hasobject:
+        raise InputError("the array holds Python objects, which are never unpickled; save numbers")
+    check_size(0, math.prod(shape))
+    if math.prod(shape) * dtype.itemsize > size:
+        raise InputError(
+            f"the header promises an array of shape {shape}, and the file is cut short"
+        )
+
+
+def _locate(table: Table) -> tuple[Row, Row | None, bool] | None:
+    """The first row of a square matrix, its row of labels, and whether each row has a label."""
+    width = len(table.head[-1].fields)
+    rows = [row for row in table.head if len(row.fields) >= width - 1 or numeric(row.fields)]
+    while len(rows) > 1 and not numeric(rows[1].fields[1:]):
+        rows.pop(0)  # a title
+    for top in rows[:2]:
+        below = list(islice(table.rows(top), 1, width + 2))
+        sides = [row.fields[0] for row in below]
+        if len(below) == width - 1 > 0 and top.fields[-len(below) :] == sides:
+            if not numeric(top.fields) and numeric(below[0].fields[1:]):
+                return below[0], top, True
+        if len(top.fields) == width and len(below) == width - 1 and numeric(top.fields):
+            return top, None, False
+        if len(top.fields) == width == len(below) and numeric(below[0].fields):
+            if not numeric(top.fields) or top.fields == [str(k) for k in range(width)]:
+                return below[0], top, False
+        if numeric(top.fields):
+            break
+    return None
+
+
+def looks_square(table: Table) -> bool:
+    """Whether the text is a matrix, or could be one. Named columns over an edge list are not."""
+    found, last = _locate(table), table.head[-1].fields
+    if found and found[1] and not found[2] and len(last) <= 3:
+        return False
+    return bool(found) or (len(last) > 4 and numeric(last))
+
+
+def read_dense(table: Table) -> Terms:
+    width = len(table.head[-1].fields)
+    check_size(width, width**2)
+    found = _locate(table)
+    if found is None:
+        first = next((row for row in table.head if numeric(row.fields)), table.head[0])
+        values = table.numbers(first, len(first.fields), f"{len(first.fields)} numbers")
+        raise fail(
+            first.line, f"the matrix is {len(values)} x {values.shape[1]}; it must be square"
+        )
+    first, names, labelled_rows = found
+    if labelled_rows:
+        rows = list(table.rows(first))
+        if ragged := [row for row in rows if len(row.fields) != width]:
+            raise fail(ragged[0].line, f"expected a label and {width - 1} numbers")
+        values = np.array([[table.number(v, row.line) for v in row.fields[1:]] for row in rows])
+        table.check_marks()
+    else:
+        values = table.numbers(first, width, f"{width} numbers")
+    terms = matrix_terms(values, "the matrix")
+    labels = names.fields[-len(values) :] if names else []
+    if names is None or labels == [str(k) for k in range(len(values))]:
+        return terms
+    if len(set(labels)) < len(labels):
+        raise fail(names.line, "a label occurs twice")
+    return terms._replace(labels=labels)

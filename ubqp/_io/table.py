@@ -1,0 +1,172 @@
+"""Text as rows of fields, however it was delimited, quoted and commented."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from .._errors import InputError
+from .._model.terms import LARGEST
+
+NUMBER = re.compile(r"[-+\u2212]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+COUNT = re.compile(r"\+?[0-9]{1,30}(\.0*)?")
+COMMENTS = ("#", "%", "//")
+_GROUPED = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_WORD = re.compile(r'"([^"]*)"|\{.*\}|[^ \t\f\v]+')
+_REMARK = re.compile(r'[ \t]#(?:[ \t][^"]*)?$')
+
+
+class Row(NamedTuple):
+    line: int
+    fields: list[str]
+    start: int  # where the line begins in the text
+
+
+def fail(line: int, cause: str) -> InputError:
+    return InputError(f"line {line}: {cause}")
+
+
+def numeric(fields: list[str]) -> bool:
+    return all(NUMBER.fullmatch(field) for field in fields)
+
+
+class Table:
+    """`head` holds the first rows, for telling formats apart; `rows` and `numbers` read on."""
+
+    def __init__(self, text: str, decimal: str | None = None) -> None:
+        self.text, self.decimal = text, decimal
+        self._marks: dict[str, tuple[int, str]] = {}  # the first number with each decimal mark
+        self._sure: set[str] = set()  # the marks that cannot be thousands separators
+        if declared := re.match(r'"?sep=(.)"?\n', text):  # as Excel writes it
+            self.text, self.delimiter = text[declared.end() - 1 :], declared[1]
+        else:
+            self.delimiter = _sniff([line for _, line, _ in islice(self._lines(1, 0), 60)])
+        self.head = list(islice(self.rows(), 12))
+
+    def _lines(self, number: int, start: int) -> Iterator[tuple[int, str, int]]:
+        text = self.text
+        while start < len(text):
+            end = text.find("\n", start) % (len(text) + 1)
+            line = text[start:end]
+            if (bare := line.strip(" \t\f\v")) and not bare.startswith(COMMENTS):
+                yield number, _REMARK.sub("", line) if "#" in line else line, start
+            number, start = number + 1, end + 1
+
+    def rows(self, first: Row | None = None) -> Iterator[Row]:
+        """The rows that hold anything, from `first` on."""
+        for number, line, start in self._lines(*((first.line, first.start) if first else (1, 0))):
+            try:
+                fields = split(line, self.delimiter)
+            except csv.Error as error:
+                raise fail(number, f"the quoting is broken ({error})") from None
+            if fields and not (len(fields) == 1 and fields[0].startswith(COMMENTS)):
+                yield Row(number, fields, start)
+
+    def after(self, row: Row) -> Row | None:
+        return next(islice(self.rows(row), 1, None), None)
+
+    def line_of(self, first: Row, k: int) -> int:
+        """The line of the k-th row from `first`."""
+        return next(islice(self.rows(first), k, None)).line
+
+    def number(self, field: str, line: int) -> float:
+        if not NUMBER.fullmatch(field):
+            raise fail(line, f"{field[:40]!r} is not a finite number")
+        if mark := "," if "," in field else "." if "." in field else "":
+            if self.decimal and mark != self.decimal:
+                if not _GROUPED.fullmatch(field):
+                    raise fail(line, f"{field!r} does not have the decimal mark {self.decimal!r}")
+                field = field.replace(mark, "")
+            elif mark not in self._sure:
+                self._marks.setdefault(mark, (line, field))
+                if not _GROUPED.fullmatch(field):
+                    self._sure.add(mark)
+        value = float(field.replace(",", ".").replace("\u2212", "-"))
+        if abs(value) > LARGEST:
+            raise fail(line, f"{field[:40]} is beyond the limit of {LARGEST:g}")
+        return value
+
+    def check_marks(self) -> None:
+        """Refuse if a comma or point in the numbers read so far could separate thousands."""
+        if self.decimal or "," not in self._marks:
+            return
+        if "." in self._marks or not ("," in self._sure or self.delimiter == ";"):
+            line, field = self._marks["." if "," in self._sure and "." in self._marks else ","]
+            raise fail(line, f"{field!r} may mark decimals or thousands; say which with --decimal")
+
+    def plain_numbers(self, first: Row) -> np.ndarray | None:
+        """All rows from `first` by NumPy's fast reader, if they are regular and plainly written."""
+        if self.decimal == ",":
+            return None
+        body = io.BytesIO(self.text[first.start :].encode())
+        try:
+            with warnings.catch_warnings(action="error"):
+                values = np.loadtxt(body, delimiter=self.delimiter, ndmin=2, encoding="utf-8")
+        except (ValueError, TypeError, Warning):
+            return None
+        return values if (np.abs(values) <= LARGEST).all() else None
+
+    def numbers(self, first: Row | None, width: int, expected: str) -> np.ndarray:
+        """All rows from `first` as an array of `width` columns."""
+        if first is None:
+            return np.zeros((0, width))
+        values = self.plain_numbers(first)
+        if values is not None and values.shape[1] == width:
+            return values
+
+        def cells() -> Iterator[float]:
+            for line, fields, _ in self.rows(first):
+                if len(fields) != width:
+                    raise fail(line, f"expected {expected}, found {' '.join(fields)[:60]!r}")
+                yield from (self.number(field, line) for field in fields)
+
+        values = np.fromiter(cells(), float).reshape(-1, width)
+        self.check_marks()
+        return values
+
+
+def split(line: str, delimiter: str | None) -> list[str]:
+    """The fields of a line, without quotes, padding or empty fields at the end."""
+    if delimiter is None:
+        if line.isascii() and '"' not in line and "{" not in line:
+            return line.split()
+        if line.count('"') % 2 and "{" not in line:
+            raise csv.Error("a quote is not closed")
+        return [word[0] if word[1] is None else word[1] for word in _WORD.finditer(line)]
+    if '"' in line:
+        tidy = re.sub(f'" +(?={re.escape(delimiter)}|$)', '"', line)
+        fields = next(csv.reader([tidy], delimiter=delimiter, skipinitialspace=True, strict=True))
+    else:
+        fields = line.split(delimiter)
+    fields = [field.strip(" \t") for field in fields]
+    while fields and not fields[-1]:
+        fields.pop()
+    if len(fields) == 1 and numeric(words := fields[0].split()):
+        return words  # a header such as "800 19176" above delimited rows
+    return fields
+
+
+def _sniff(lines: list[str]) -> str | None:
+    """The delimiter of most of these lines, or None for white space."""
+    lines = [re.sub(r'"[^"]*"|\{.*\}', "q", line).strip(" \t") for line in lines]
+    lines = lines[len(lines) // 3 :]  # titles and headers say least
+
+    def mostly(pattern: str) -> bool:
+        return 2 * sum(bool(re.fullmatch(pattern, line[:2000])) for line in lines) > len(lines)
+
+    if mostly(r"[^;\t]*;.*"):
+        return ";"
+    # Numbers, or two labels and a number, with blanks between: any comma is a decimal one.
+    number = NUMBER.pattern
+    if mostly(rf"{number}([ \t]+{number})+") and not mostly(r".*,[ \t].*"):
+        return None
+    if mostly(r".*\t.*") and not mostly(r".*,\t.*"):
+        return "\t"
+    if mostly(rf"[^ ,]+ +[^ ,]+ +{number}"):
+        return None
+    return "," if mostly(".*,.*") else "|" if mostly(r".*\|.*") else None

@@ -1,0 +1,1 @@
+"""What the notebooks share: the protocol, records, statistics, tables and plots."""
