@@ -90,13 +90,13 @@ def _parser() -> argparse.ArgumentParser:
         "--start",
         action="append",
         choices=("sdplr", "cvx"),
-        help="sdplr (low rank, the default) or cvx (interior point); may be repeated",
+        help="low rank or interior point; may be repeated; default: the paper's, else sdplr",
     )
     add(
         "--notebooks",
-        default="01,02,03,04",
+        default="01,02,03,04,05",
         metavar="LIST",
-        help="of 01, 02, 03, 04 and 08; default: %(default)s",
+        help="of 01, 02, 03, 04, 05 and 08; default: %(default)s",
     )
     add(
         "-p",
@@ -182,15 +182,16 @@ def _verify(args: argparse.Namespace) -> int:
         return 1
     print(
         f"verified: {problem.name} ({problem.kind}, {problem.sense}) has a solution of value "
-        f"{record['value']:.15g}, and the bound {record['bound']:.15g} ({BOUNDS[record['bound_kind']]})"
+        f"{record['value']:.15g}, and the bound {record['bound']:.15g} "
+        f"({BOUNDS[record['bound_kind']]})"
     )
     return 0
 
 
 def _run(args: argparse.Namespace) -> int:
     from ._batch.batch import run_batch
-    from ._batch.plan import plan
+    from ._batch.plan import TABLES, plan
 
-    starts, steps = args.start or ["sdplr"], args.notebooks.split(",")
-    jobs = plan(args.instances, starts, steps, dict(args.parameter), _options(args))
-    return 1 if run_batch(jobs, args.output, args.jobs, args.scheduler) else 0
+    numbers = args.notebooks.split(",")
+    jobs = plan(args.instances, args.start or [], numbers, dict(args.parameter), _options(args))
+    return 1 if run_batch(jobs, args.output, args.jobs, args.scheduler, TABLES in numbers) else 0

@@ -1,8 +1,9 @@
 """The relaxation through cvxpy: the paper's interior-point start."""
 
 import contextlib
-import io
+import os
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
@@ -27,6 +28,20 @@ def choose_solver(n: int) -> str:
     return solver
 
 
+@contextlib.contextmanager
+def _silence() -> Iterator[None]:
+    """No warnings and no output, not even what SDPA's C++ writes past `sys.stdout`."""
+    kept = os.dup(1)
+    with open(os.devnull, "w") as nowhere, warnings.catch_warnings(action="ignore"):
+        os.dup2(nowhere.fileno(), 1)
+        try:
+            with contextlib.redirect_stdout(nowhere):
+                yield
+        finally:
+            os.dup2(kept, 1)
+            os.close(kept)
+
+
 def interior_point(A: sparse.csr_array, tol: float) -> tuple[np.ndarray, np.ndarray]:
     """X and y. The dual form is posed, since it has only n unknowns."""
     import cvxpy as cp
@@ -41,9 +56,7 @@ def interior_point(A: sparse.csr_array, tol: float) -> tuple[np.ndarray, np.ndar
         "SDPA": {"epsilonStar": accuracy, "print": "no", "numThreads": 1},
         "CLARABEL": {"tol_gap_rel": accuracy / 10, "max_threads": 1},
     }
-    # Our certificate judges the accuracy, so the solver's own remarks on it are silenced.
-    with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
-        warnings.simplefilter("ignore")
+    with _silence():  # our certificate judges the accuracy, not the solver's remarks on it
         model.solve(solver=solver, **options[solver])
     if slack.dual_value is None or y.value is None:
         raise RuntimeError(f'{solver} ended as "{model.status}"; use solver="lowrank"')

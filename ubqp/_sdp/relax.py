@@ -14,7 +14,7 @@ from .certificate import Dual
 from .cholesky import OutOfReach
 from .interior import interior_point
 from .mixing import Ascent
-from .point import Point, trace_product, unit_rows
+from .point import Point, principal_axes, trace_product, unit_rows
 
 SOLVERS = ("lowrank", "cvxpy")
 
@@ -169,7 +169,9 @@ def _through_cvxpy(form: SpinForm, tol: float) -> tuple[np.ndarray, Certificate,
     """The solver's X, and our own proof for its multipliers."""
     X, y = interior_point(form.A, tol)
     with serial_blas():
-        V, dual = unit_rows(Point.from_dense(X).F), Dual(form)
+        # The barrier leaves all n eigenvalues positive. Those below the accuracy asked for
+        # would only make every later step dense.
+        V, dual = unit_rows(principal_axes(Point.from_dense(X).F, min(tol, 1e-6))[0]), Dual(form)
         dual.move_to(V)
         dual.diagonal, dual.least = np.where(form.strength > 0, y, 0) / dual.root**2, 0.0
         certificate = dual.certify(Clock())

@@ -1,1 +1,0 @@
-"""What the notebooks share: the protocol, records, statistics, tables and plots."""
