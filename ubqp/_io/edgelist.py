@@ -38,9 +38,9 @@ def read_edges(table: Table, header: bool | None) -> tuple[Terms, list[str]]:
         raise fail(top[-1].line, "there are no edges below the header")
     columns, notes = _columns(names, first)
     terms = _body(table, first, columns, len(names.fields) if names else len(first.fields))
-    if header is None and not names and (second := table.after(first)) and len(columns) == 2:
-        if _is_header(table, first, terms):
-            names, terms = first, _body(table, second, columns, 2)
+    undecided = header is None and not names and len(columns) == 2
+    if undecided and (second := table.after(first)) and _is_header(table, first, terms):
+        names, terms = first, _body(table, second, columns, 2)
     for row in top:  # nothing that could be an edge is passed over
         if row.line <= (names.line if names else first.line - 1):
             if not (header and row is names) and _has_label(row, terms.labels):

@@ -107,9 +107,9 @@ def _guess(table: Table, suffix: str, *, matrix: bool) -> str:
     """The format that the layout and the extension imply. Two readings are refused."""
     top = indexed.first_numbers(table)
     below = [row.fields for row in table.head if top and row.line > top.line]
-    if top and len(top.fields) == 1 and below and len(below[0]) == 2 and numeric(below[0]):
-        if COUNT.fullmatch(top.fields[0]) and all(len(row) in (2, 3) for row in below):
-            return "orlib"
+    blocks = below and len(below[0]) == 2 and numeric(below[0]) and {*map(len, below)} <= {2, 3}
+    if top and blocks and COUNT.fullmatch(" ".join(top.fields)):
+        return "orlib"
     if suffix == ".qubo":
         raise fail(1, "there is no 'p qubo' line; name another layout with --format")
     if suffix in SUFFIXES:

@@ -68,14 +68,14 @@ def _locate(table: Table) -> tuple[Row, Row | None, bool] | None:
     for top in rows[:2]:
         below = list(islice(table.rows(top), 1, width + 2))
         sides = [row.fields[0] for row in below]
-        if len(below) == width - 1 > 0 and top.fields[-len(below) :] == sides:
-            if not numeric(top.fields) and numeric(below[0].fields[1:]):
-                return below[0], top, True
+        labelled = len(below) == width - 1 > 0 and top.fields[-len(below) :] == sides
+        if labelled and not numeric(top.fields) and numeric(below[0].fields[1:]):
+            return below[0], top, True
         if len(top.fields) == width and len(below) == width - 1 and numeric(top.fields):
             return top, None, False
-        if len(top.fields) == width == len(below) and numeric(below[0].fields):
-            if not numeric(top.fields) or top.fields == [str(k) for k in range(width)]:
-                return below[0], top, False
+        names = not numeric(top.fields) or top.fields == [str(k) for k in range(width)]
+        if names and len(top.fields) == width == len(below) and numeric(below[0].fields):
+            return below[0], top, False
         if numeric(top.fields):
             break
     return None

@@ -1,6 +1,7 @@
-"""What long computations share: a clock that can stop them, and one BLAS thread."""
+"""What long computations share: a clock that can stop them, and their threads."""
 
 import math
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -32,6 +33,18 @@ class Clock:
     def share(self, fraction: float) -> "Clock":
         """A clock that runs out after this fraction of the time left."""
         return replace(self, deadline=time.perf_counter() + fraction * self.left())
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def library_threads() -> int:
+    """All cores, unless OMP_NUM_THREADS asks numerical libraries for fewer."""
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    return min(available_cores(), int(asked) if asked.isdigit() and int(asked) else 2**16)
 
 
 @cache

@@ -61,10 +61,11 @@ class DenseIterate:
 
 
 class Ritz(NamedTuple):
-    """The leading eigenpairs (s, U) of X, with F = U K."""
+    """The leading eigenpairs (s, U) of X, with U' = C B and F = U K."""
 
     s: np.ndarray
-    U: np.ndarray
+    C: np.ndarray
+    B: np.ndarray
     K: np.ndarray
     psi: np.ndarray
     tail: float  # the sum of the squares of the other eigenvalues
@@ -102,7 +103,7 @@ class FactorIterate:
         s, Z = np.linalg.eigh(K @ K.T + D)
         psi = s * (self._w0 - self.surrogate.weight(s))
         tail = max(0.0, float(self.d @ self.d - np.vdot(D, D)))
-        return Ritz(s, (Z.T @ T @ B).T, Z.T @ K, psi, tail)
+        return Ritz(s, Z.T @ T, B, Z.T @ K, psi, tail)
 
     @cached_property
     def value(self) -> float:
@@ -118,7 +119,7 @@ class FactorIterate:
 
     @cached_property
     def _off_diagonal_square(self) -> float:
-        diagonal = self._w0 - self._ritz.U**2 @ self._ritz.psi
+        diagonal = self._w0 - self._ritz.psi @ (self._ritz.C @ self._ritz.B) ** 2
         return self.gradient_norm**2 - float(diagonal @ diagonal)
 
     def fall_within(self, alpha: float) -> tuple[float, float]:
@@ -134,10 +135,12 @@ class FactorIterate:
         small = (1 - 2 * alpha * self._w0) * (ritz.K @ ritz.K.T) + np.diag(2 * alpha * ritz.psi)
         s, Z = np.linalg.eigh(small)
         keep = s > NEGLIGIBLE
-        return FactorIterate(((Z[:, keep] * np.sqrt(s[keep])).T @ ritz.U.T).T, self.surrogate)
+        return FactorIterate(((Z[:, keep] * np.sqrt(s[keep])).T @ ritz.C @ ritz.B).T, self.surrogate)
 
     def rank(self) -> int:
-        return count_above(self.F, self.d, 1e-4)
+        least, most = (self._sigma > 1e-4).sum(), (self._sigma > 1e-4 - self.d.max(initial=0)).sum()
+        settled = least == most and self.d.max(initial=0) < 1e-4  # by Weyl's inequalities
+        return int(least) if settled else count_above(self.F, self.d, 1e-4)
 
     def entries(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
         return row_products(self.F, rows, cols)

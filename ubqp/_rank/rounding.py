@@ -1,19 +1,20 @@
 """Hyperplane rounding, and its exact mean."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from numpy.polynomial import chebyshev
 
 from .._display import Summary
 from .._errors import check_integer
 from .._kernels.jit import kernel
-from .._kernels.runtime import serial_blas
+from .._kernels.runtime import library_threads
 from .._model.problem import Problem, as_problem
 from .._model.spins import SpinForm
 from .._sdp.point import Point, check_point, row_products
-from .packed import BLOCK, PackedScorer
+from .packed import BLOCK, draw_signs, scorer
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +46,8 @@ def round_hyperplanes(
 ) -> Rounding:
     """Draw x = sign(F g + sqrt(d) h) with Gaussian g and h, and keep the best.
 
-    Memory does not grow with `trials`.
+    Memory does not grow with `trials`. All cores are used, unless OMP_NUM_THREADS says fewer;
+    the result is the same.
 
     Examples
     --------
@@ -60,16 +62,15 @@ def round_hyperplanes(
     form = problem._form
     best, spins = -np.inf, np.ones(form.size)
     count, mean, squares = 0, 0.0, 0.0
-    with serial_blas():
-        for Z, scores in draws(form, point, trials, seed):
-            if scores.max() > best:
-                best, spins = scores.max(), np.where(Z[:, scores.argmax()] < 0, -1, 1)
-            # Chan's update: a large mean does not cancel a small variance.
-            centre, size = scores.mean(), len(scores)
-            between = (centre - mean) ** 2 * count * size / (count + size)
-            squares += (scores - centre) @ (scores - centre) + between
-            count += size
-            mean += (centre - mean) * size / count
+    for scores, winner in draws(form, point, trials, seed):
+        if scores.max() > best:
+            best, spins = scores.max(), winner
+        # Chan's update: a large mean does not cancel a small variance.
+        centre, size = scores.mean(), len(scores)
+        between = (centre - mean) ** 2 * count * size / (count + size)
+        squares += (scores - centre) @ (scores - centre) + between
+        count += size
+        mean += (centre - mean) * size / count
     x = form.decode(spins)
     std = float(squares / max(1, trials - 1)) ** 0.5
     return Rounding(x, problem.value(x), form.in_user_units(mean), std, trials)
@@ -91,36 +92,52 @@ def expected_value(problem: Problem, point: Point) -> float:
 
 def mean_rounding(weights: np.ndarray, entries: np.ndarray) -> float:
     """The mean of the sum of w s_i s_j, given the entries X_ij."""
-    return float(weights @ np.arcsin(np.clip(entries, -1, 1)) / (np.pi / 2))
+    return float(weights @ _correlations(entries))
+
+
+# (2 / pi) arccos(a) / sqrt(1 - a) is analytic on [0, 1]: a polynomial in 2a - 1 gives it to 1e-14.
+_DEGREE = 17
+_SERIES = np.array(
+    chebyshev.cheb2poly(
+        chebyshev.chebinterpolate(
+            lambda u: np.arccos((1 + u) / 2) / np.sqrt(1 - (1 + u) / 2) / (np.pi / 2), _DEGREE
+        )
+    )[::-1]
+)
+
+
+@kernel
+def _correlations(entries: np.ndarray) -> np.ndarray:
+    """(2 / pi) arcsin of each entry, in a loop that vectorises as the C library's does not."""
+    out = np.empty(len(entries))
+    for e in range(len(entries)):
+        a, series = min(abs(entries[e]), 1.0), 0.0
+        for k in range(_DEGREE + 1):
+            series = series * (2 * a - 1) + _SERIES[k]
+        out[e] = np.copysign(1 - np.sqrt(1 - a) * series, entries[e]) * (a > 0)
+    return out
 
 
 def draws(
     form: SpinForm, point: Point, trials: int, seed: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Blocks of projections Z, each with s'As for the signs s of its columns."""
-    i, j, w = form.edges
-    packed = PackedScorer.if_suited(form.size, i, j, w)
-    upper = None if packed else sparse.csr_array((w, (i, j)), shape=form.A.shape)
-    planes, noise = np.random.default_rng(seed).spawn(2)
-    F, spread = point.F.astype(np.float32), np.sqrt(point.d).astype(np.float32)
-    Z = np.empty((form.size, BLOCK), np.float32)
-    for done in range(0, trials, BLOCK):
-        np.matmul(F, planes.standard_normal((F.shape[1], BLOCK), np.float32), out=Z)
-        if spread.any():
-            _add_noise(Z, spread, noise)
-        if packed:
-            scores = packed(Z)
-        else:
-            signs = np.where(Z < 0, -1.0, 1.0)
-            scores = np.einsum("ij,ij->j", signs, upper @ signs)
-        yield Z, scores[: trials - done]
+    """Chunk by chunk, s'As of every trial and the best spins.
 
+    Each chunk has its own random stream, so the number of threads changes nothing.
+    """
+    score, threads = scorer(form.size, *form.edges), library_threads()
+    F, spread = point.F.astype(np.float32, order="C"), np.sqrt(point.d).astype(np.float32)
+    size = BLOCK * max(1, min(8, 16_000 // (form.size + 1)))  # the signs stay in the cache
 
-@kernel
-def _add_noise(Z: np.ndarray, spread: np.ndarray, rng: np.random.Generator) -> None:
-    """Add spread[i] h to each entry whose sign that could change (beyond 7 sigma: 1e-12)."""
-    for i in range(len(Z)):
-        reach = np.float32(7) * spread[i]
-        for trial in range(BLOCK):
-            if abs(Z[i, trial]) < reach:
-                Z[i, trial] += spread[i] * rng.standard_normal()
+    def chunk(first: int) -> tuple[np.ndarray, np.ndarray]:
+        count = min(size, trials - first)
+        bits = draw_signs(F, spread, -(-count // BLOCK), np.random.default_rng([seed, first]))
+        scores = score(bits)[:count]
+        block, trial = divmod(int(scores.argmax()), BLOCK)
+        negative = bits[block, ::2, trial // 64] >> np.uint64(trial % 64) & np.uint64(1)
+        return scores, np.where(negative, -1, 1)
+
+    firsts = range(0, trials, size)
+    with ThreadPoolExecutor(threads) as pool:
+        for wave in range(0, len(firsts), 32 * threads):  # so that little waits in memory
+            yield from pool.map(chunk, firsts[wave : wave + 32 * threads])

@@ -11,6 +11,7 @@ from .._kernels.runtime import Clock
 from .point import unit_rows
 
 LANES = 8  # widths are padded to a multiple of this
+MOST_MOMENTUM = 0.999  # nearer 1, float32 errors in the length of a row grow from sweep to sweep
 
 
 @inline
@@ -175,7 +176,7 @@ class Ascent:
             if self.beta**0.75 < rate < 1:
                 jacobi = (rate + self.beta) / ((1 + self.beta) * math.sqrt(rate))
                 best = 2 / (1 + math.sqrt(max(0.0, 1 - jacobi**2))) - 1
-                self.beta = min(best, 1 - 3.5 / (self.sweeps + 10))
+                self.beta = min(best, 1 - 3.5 / (self.sweeps + 10), MOST_MOMENTUM)
             elif rate < self.beta ** (1 / 1.05):  # past the best factor, the rate is beta itself
                 self.beta **= 1.15
         if self.mixer.V.dtype == np.float32 and self.moved < 1e-13 / (1 - self.beta):

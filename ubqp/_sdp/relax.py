@@ -14,7 +14,7 @@ from .certificate import Dual
 from .cholesky import OutOfReach
 from .interior import interior_point
 from .mixing import Ascent
-from .point import Point, principal_axes, trace_product, unit_rows
+from .point import Point, principal_axes, trace_product
 
 SOLVERS = ("lowrank", "cvxpy")
 
@@ -102,7 +102,9 @@ def relax(
             V, certificate, status, iterations = low_rank(
                 form, tol, seed, max_iter, clock.share(0.5), clock
             )
-        point = Point.from_factor(V)
+        # Eigenvalues far below the accuracy asked for, of which a barrier leaves n, would only
+        # slow every later step.
+        point = Point.from_factor(principal_axes(V, min(tol, 1e-6) * min(1, len(V) / 500))[0])
         value = form.in_user_units(trace_product(form.A, point.F))
     bound = form.sign * float(certificate.bound) + 0.0
     value = min(value, bound) if form.sign > 0 else max(value, bound)  # equal but for rounding
@@ -169,9 +171,7 @@ def _through_cvxpy(form: SpinForm, tol: float) -> tuple[np.ndarray, Certificate,
     """The solver's X, and our own proof for its multipliers."""
     X, y = interior_point(form.A, tol)
     with serial_blas():
-        # The barrier leaves all n eigenvalues positive. Those below the accuracy asked for
-        # would only make every later step dense.
-        V, dual = unit_rows(principal_axes(Point.from_dense(X).F, min(tol, 1e-6))[0]), Dual(form)
+        V, dual = Point.from_dense(X).F, Dual(form)
         dual.move_to(V)
         dual.diagonal, dual.least = np.where(form.strength > 0, y, 0) / dual.root**2, 0.0
         certificate = dual.certify(Clock())

@@ -44,7 +44,7 @@ def enumerate_best(problem: Problem, clock: Clock) -> tuple[np.ndarray, bool]:
 
 
 def _binary_coefficients(problem: Problem) -> np.ndarray:
-    """The maximised objective over 0/1 variables as Python integers, linear terms on the diagonal."""
+    """The maximised 0/1 objective in Python integers, with linear terms on the diagonal."""
     exact = np.frompyfunc(Fraction, 1, 1)
     W, h = exact((problem.quadratic + problem.quadratic.T).toarray()), exact(problem.linear)
     if problem.kind == "cut":

@@ -1,11 +1,10 @@
 """The front door: a good solution with a bound, in one call."""
 
-import os
 import time
 from dataclasses import replace
 
 from .._errors import check_integer, check_real
-from .._kernels.runtime import Clock
+from .._kernels.runtime import Clock, available_cores
 from .._model.problem import Problem, as_problem
 from .._model.spins import Certificate
 from .exhaustive import MAX_ENUMERATED, enumerate_best
@@ -77,9 +76,3 @@ def solve(
     finally:
         bar.close()
     return incumbent.solution(status)
-
-
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

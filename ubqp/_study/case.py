@@ -52,7 +52,7 @@ class Case:
         """The value of every trial that `round` makes."""
         form = self.problem._form
         blocks = draws(form, point, self.settings["trials"], self.seed(stream))
-        return np.asarray(form.sign * (form.constant + np.concatenate([s for _, s in blocks])))
+        return np.asarray(form.sign * (form.constant + np.concatenate([s for s, _ in blocks])))
 
     @cached_property
     def plain(self) -> Rounding:

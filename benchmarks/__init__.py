@@ -1,0 +1,1 @@
+"""ubqp beside its peers. docs/performance.md gives the method and the results."""

@@ -1,0 +1,89 @@
+"""`solve` against the heuristics, on the paper's instances, and with its stages switched off."""
+
+import shutil
+from collections.abc import Iterator
+from functools import partial
+from importlib.util import find_spec
+
+import numpy as np
+from scipy import sparse
+
+import ubqp
+from ubqp._kernels.runtime import Clock, available_cores
+from ubqp._search.progress import Progress
+from ubqp._search.result import Incumbent
+from ubqp._search.stages import run_stages
+from ubqp._study.tables import published
+
+from . import peers
+from .measure import Part, Row, timed, value
+
+RACE = ["G1", "G11", "G14", "G18", "G22", "G27", "G35", "G55", "G70", "G81"]
+FAMILIES = ["gen-dense-1000", "gen-heavy-5000", "gen-glass-2744", "gen-planar-3000", "G81"]
+SEEDS = 3
+
+
+def _ours(problem: ubqp.Problem, limit: float, seed: int) -> Row:
+    seconds, best = timed(lambda: ubqp.solve(problem, limit, seed, progress=False))
+    row = {"solver": "ubqp", "limit": limit, "seed": seed, "seconds": round(seconds, 3)}
+    return row | {"value": value(problem, best.x), "bound": best.bound, "kind": best.bound_kind}
+
+
+def _race(graph: ubqp.Problem, limits: tuple[float, ...]) -> Iterator[Row]:
+    with peers.workspace(graph) as folder:
+        rivals = {}
+        if find_spec("dwave"):
+            rivals["dwave-samplers"] = partial(peers.annealing, graph)
+        if shutil.which("MQLib"):
+            rivals["BURER2002"] = partial(peers.burer2002, folder)
+        for limit in limits:
+            for seed in range(SEEDS):
+                yield _ours(graph, limit, seed)
+                for solver, rival in rivals.items():
+                    seconds, answers = rival(limit, seed)
+                    row = {"solver": solver, "limit": limit, "seed": seed}
+                    best = max(value(graph, x) for x in answers)
+                    yield row | {"seconds": round(seconds, 3), "value": best}
+
+
+def race(name: str) -> Iterator[Row]:
+    return _race(ubqp.load(name), (1, 10))
+
+
+def families(name: str) -> Iterator[Row]:
+    """Other kinds of problem, each as a max-cut with its vertices renumbered at random."""
+    form = ubqp.load(name)._form
+    (i, j, w), order = form.edges, np.random.default_rng(0).permutation(form.size)
+    edges = sparse.coo_array((-2 * w, (order[i], order[j])), shape=form.A.shape)
+    return _race(ubqp.Problem.from_graph(edges), (1,))
+
+
+def quality(name: str) -> Iterator[Row]:
+    problem = ubqp.load(name)
+    yield from (_ours(problem, 1, seed) for seed in range(SEEDS))
+    yield _ours(problem, 10, 0)
+
+
+def ablation(name: str) -> Iterator[Row]:
+    problem = ubqp.load(name)
+    stages = {"search": (False, False), "bound, search": (True, False), "all": (True, True)}
+    for limit in (0.1, 1):
+        for seed in range(5):
+            for label, (bound, collapse) in stages.items():
+                clock = Clock.after(limit)
+                best = Incumbent(problem, clock.halt)
+                bar = Progress(best, limit, wanted=False)
+                run_stages(
+                    best, clock, seed, available_cores(), bar, bound=bound, collapse=collapse
+                )
+                found = best.solution("time_limit")
+                row = {"solver": label, "limit": limit, "seed": seed}
+                yield row | {"value": value(problem, found.x), "bound": found.bound}
+
+
+PARTS: dict[str, Part] = {
+    "race": (race, RACE),
+    "families": (families, FAMILIES),
+    "quality": (quality, list(published()["instance"].unique())),
+    "ablation": (ablation, RACE),
+}
