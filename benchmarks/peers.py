@@ -148,7 +148,7 @@ def _anneal(graph: Problem, seconds: float, seed: int) -> tuple[float, np.ndarra
         samples = SimulatedAnnealingSampler().sample(
             model, beta_schedule_type="custom", beta_schedule=betas, seed=seed
         )
-        x = np.array([samples.first.sample[k] for k in range(graph.n)])
+        x = samples.record.sample[0, np.argsort(list(samples.variables))]
         return samples.info["timing"]["sampling_ns"] / 1e9, x
 
     sweeps = 20

@@ -57,6 +57,11 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
     except UnicodeError as error:
         if chosen:
             raise InputError(f"the text is not valid {chosen}: {error}") from None
+        lenient = data.decode("utf-8", "replace")
+        if len(re.findall("[^\x00-\x7f\ufffd]", lenient)) > 2 * lenient.count("\ufffd"):
+            line = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
+            cause = "a byte here is not UTF-8, though the rest is; mend it, or give --encoding"
+            raise InputError(f"line {line}: {cause}") from None
         text = "".join(bytes([k]).decode("cp1252", "ignore") or chr(k) for k in range(256))
         text = codecs.charmap_decode(data, "strict", text)[0]  # type: ignore[arg-type]
         notes = ["not UTF-8, so read as Windows-1252 (--encoding overrides)"]

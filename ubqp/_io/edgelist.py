@@ -4,12 +4,14 @@ import ast
 import re
 from array import array
 from collections.abc import Hashable, Sequence
+from unicodedata import normalize
 
 import numpy as np
 
 from .._errors import check_size
 from .._model.terms import Terms
-from .table import NUMBER, Row, Table, fail, numeric, split
+from .indexed import without_repeats
+from .table import NUMBER, Row, Table, fail, is_word, numeric, split
 
 _SOURCE = re.compile(r"(source|src|from|tail|start|origin)(node|vertex)?(id)?|(node|vertex|id)[1a]")
 _TARGET = re.compile(
@@ -21,7 +23,7 @@ _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _WHOLE = re.compile(r"-?[0-9]{1,15}\.0+|-?[0-9]\.[0-9]+e\+(0[0-9]|1[0-4])")  # an integer as a float
 
 
-def read_edges(table: Table, header: bool | None) -> tuple[Terms, list[str]]:
+def read_edges(table: Table, header: bool | None, *, multigraph: bool) -> tuple[Terms, list[str]]:
     """`header` says whether the first row names the columns; None lets the content decide."""
     width = max(
         (len(row.fields) for row in table.head[-3:]), key=[len(r.fields) for r in table.head].count
@@ -48,7 +50,26 @@ def read_edges(table: Table, header: bool | None) -> tuple[Terms, list[str]]:
                     row.line, f"{' '.join(row.fields)[:60]!r} is neither an edge nor a header"
                 )
             notes.append(f"line {row.line} read as a {'header' if row == names else 'title'}")
+    terms, alike = _same_spelling(terms)
+    notes += alike
+    if len(columns) == 2 and not multigraph:
+        terms, dropped = without_repeats(terms)
+        notes += dropped
     return terms, notes
+
+
+def _same_spelling(terms: Terms) -> tuple[Terms, list[str]]:
+    """Merge labels that Unicode counts as one text, and point out others that nearly agree."""
+    labels = [label for label in terms.labels if isinstance(label, str)]
+    if len({normalize("NFKC", label).casefold().rstrip(".") for label in labels}) == len(labels):
+        return terms, []
+    first: dict[str, int] = {}
+    places = np.array([first.setdefault(normalize("NFC", v), len(first)) for v in labels])
+    kept = [labels[k] for k in np.unique(places, return_index=True)[1]]
+    note = "labels that differ only in case, width or a final dot are kept apart"
+    if len(kept) < len(labels):
+        note = f"labels merged with another encoding of the same letters: {len(labels) - len(kept)}"
+    return Terms(kept, places[terms.rows], places[terms.cols], terms.weights), [note]
 
 
 def _plain(name: str) -> str:
@@ -62,10 +83,7 @@ def _names_columns(row: Row, top: list[Row], width: int) -> bool:
         return True
     if any(len(r.fields) == width and numeric(r.fields[2:3]) for r in top if r.line < row.line):
         return False
-    return len(names) == width >= 3 and all(
-        re.match(r"[^\W\d]", field) and name not in ("nan", "inf", "na", "null", "none")
-        for field, name in zip(row.fields[-3:], names[-3:], strict=True)
-    )
+    return len(names) == width >= 3 and all(map(is_word, row.fields[-3:]))
 
 
 def _is_title(row: Row, width: int) -> bool:

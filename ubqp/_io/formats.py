@@ -13,7 +13,7 @@ from .decode import decode
 from .edgelist import read_edges
 from .matrices import NPY, NPZ, looks_square, read_binary, read_dense
 from .options import Options
-from .table import COUNT, Row, Table, fail, numeric
+from .table import COUNT, Row, Table, fail, is_word, numeric
 
 SUFFIXES = {
     ".sparse": "biqmac",
@@ -68,11 +68,11 @@ def _read_text(text: str, suffix: str, options: Options) -> tuple[str, Terms, li
     if layout in (None, "multigraph"):
         layout = _guess(table, suffix, matrix=layout is None and options.header is None)
     if layout == "mtx":
-        return layout, indexed.read_market(table), []
+        return layout, indexed.read_market(table, mirror=options.format == "qubo"), []
     if layout in ("graph", "qubo"):
         return "matrix", read_dense(table), []
     if layout == "edgelist":
-        return layout, *read_edges(table, options.header)
+        return layout, *read_edges(table, options.header, multigraph=options.format == "multigraph")
     if layout == "orlib":
         terms, which = indexed.read_orlib(table, options.index)
         return layout, terms, [which]
@@ -117,7 +117,7 @@ def _guess(table: Table, suffix: str, *, matrix: bool) -> str:
     if (
         top
         and len(top.fields) > 1
-        and (len(top.fields) == 2 or not numeric(top.fields))
+        and all(map(is_word, top.fields[2:]))
         and all(map(COUNT.fullmatch, top.fields[:2]))
     ):
         n, m = (float(field) for field in top.fields[:2])

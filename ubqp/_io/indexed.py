@@ -138,16 +138,21 @@ def read_dimacs(text: str, decimal: str | None) -> tuple[Terms, list[str]]:
     if doubled and not np.isin(terms.cols.astype(np.int64) * n + terms.rows, forward).all():
         raise _miscount(table.line_of(header, m + 1), m, 2 * m)
     if (first := table.after(header)) and len(first.fields) == 2:  # a set of edges
-        once = np.unique(forward, return_index=True)[1]
-        notes += [f"repeated lines dropped: {len(forward) - len(once)}"] * (
-            len(once) < len(forward)
-        )
-        terms = Terms(terms.labels, terms.rows[once], terms.cols[once], terms.weights[once])
+        terms, dropped = without_repeats(terms)
+        notes += dropped
     return terms, notes
 
 
-def read_market(table: Table) -> Terms:
-    """Matrix Market. A symmetric matrix comes back with both of its triangles."""
+def without_repeats(terms: Terms) -> tuple[Terms, list[str]]:
+    """Lines that have no weights list a set of edges: a repeat says nothing new."""
+    codes = terms.rows.astype(np.int64) * len(terms.labels) + terms.cols
+    once = np.unique(codes, return_index=True)[1]
+    notes = [f"repeated lines dropped: {len(codes) - len(once)}"] if len(once) < len(codes) else []
+    return Terms(terms.labels, terms.rows[once], terms.cols[once], terms.weights[once]), notes
+
+
+def read_market(table: Table, *, mirror: bool) -> Terms:
+    """Matrix Market. If `mirror`, a symmetric matrix comes back with both of its triangles."""
     banner = re.search(r"(?i)%%MatrixMarket[ \t]+matrix((?:[ \t]+[a-z-]+){3})", table.text[:9999])
     layout, field, symmetry = banner[1].lower().split() if banner else ("", "", "")
     if (
@@ -168,7 +173,7 @@ def read_market(table: Table) -> Terms:
             raise _miscount(_last_line(table, header), promised, len(values))
         cols, rows = np.divmod(np.arange(n * n), n) if symmetry == "general" else np.triu_indices(n)
         terms = Terms(range(1, n + 1), rows, cols, values)
-    return terms if symmetry == "general" else mirrored(terms)
+    return mirrored(terms) if mirror and symmetry == "symmetric" else terms
 
 
 def mirrored(terms: Terms) -> Terms:

@@ -94,8 +94,9 @@ def read_dense(table: Table) -> Terms:
     check_size(width, width**2)
     found = _locate(table)
     if found is None:
-        first = next((row for row in table.head if numeric(row.fields)), table.head[0])
-        values = table.numbers(first, len(first.fields), f"{len(first.fields)} numbers")
+        mostly = (r for r in table.head if 2 * sum(numeric([v]) for v in r.fields) >= len(r.fields))
+        first = next(mostly, table.head[0])
+        values = table.numbers(first, width, f"{width} numbers")
         raise fail(
             first.line, f"the matrix is {len(values)} x {values.shape[1]}; it must be square"
         )

@@ -17,6 +17,9 @@ NUMBER = re.compile(r"[-+\u2212]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]
 COUNT = re.compile(r"\+?[0-9]{1,30}(\.0*)?")
 COMMENTS = ("#", "%", "//")
 _GROUPED = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_THOUSANDS = re.compile(
+    r"[-+\u2212]?[1-9][0-9]{0,2}([., '])[0-9]{3}(\1[0-9]{3})*((?!\1)[.,][0-9]+)?"
+)
 _WORD = re.compile(r'"([^"]*)"|\{.*\}|[^ \t\f\v]+')
 _REMARK = re.compile(r'[ \t]#(?:[ \t][^"]*)?$')
 
@@ -35,6 +38,12 @@ def numeric(fields: list[str]) -> bool:
     return all(NUMBER.fullmatch(field) for field in fields)
 
 
+def is_word(field: str) -> bool:
+    """Whether a field is a name, and neither a number nor a failed attempt at one."""
+    missing = re.sub(r"\W", "", field.lower()) in ("nan", "inf", "na", "null", "none")
+    return bool(re.match(r"[^\W\d]", field)) and not missing
+
+
 class Table:
     """`head` holds the first rows, for telling formats apart; `rows` and `numbers` read on."""
 
@@ -42,6 +51,7 @@ class Table:
         self.text, self.decimal = text, decimal
         self._marks: dict[str, tuple[int, str]] = {}  # the first number with each decimal mark
         self._sure: set[str] = set()  # the marks that cannot be thousands separators
+        self._separators: set[str] = set()  # the marks that were seen between thousands
         if declared := re.match(r'"?sep=(.)"?\n', text):  # as Excel writes it
             self.text, self.delimiter = text[declared.end() - 1 :], declared[1]
         else:
@@ -76,7 +86,10 @@ class Table:
 
     def number(self, field: str, line: int) -> float:
         if not NUMBER.fullmatch(field):
-            raise fail(line, f"{field[:40]!r} is not a finite number")
+            if not (grouped := _THOUSANDS.fullmatch(field)) or grouped[1] == self.decimal:
+                raise fail(line, f"{field[:40]!r} is not a finite number")
+            self._separators.add(grouped[1])
+            field = field.replace(grouped[1], "")
         if mark := "," if "," in field else "." if "." in field else "":
             if self.decimal and mark != self.decimal:
                 if not _GROUPED.fullmatch(field):
@@ -93,10 +106,12 @@ class Table:
 
     def check_marks(self) -> None:
         """Refuse if a comma or point in the numbers read so far could separate thousands."""
-        if self.decimal or "," not in self._marks:
-            return
-        if "." in self._marks or not ("," in self._sure or self.delimiter == ";"):
-            line, field = self._marks["." if "," in self._sure and "." in self._marks else ","]
+        doubtful = [mark for mark in self._marks if mark in self._separators]
+        sure = "," in self._sure
+        if "," in self._marks and ("." in self._marks or not (sure or self.delimiter == ";")):
+            doubtful.append("." if sure and "." in self._marks else ",")
+        if doubtful and not self.decimal:
+            line, field = self._marks[doubtful[0]]
             raise fail(line, f"{field!r} may mark decimals or thousands; say which with --decimal")
 
     def plain_numbers(self, first: Row) -> np.ndarray | None:

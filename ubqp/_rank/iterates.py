@@ -135,7 +135,9 @@ class FactorIterate:
         small = (1 - 2 * alpha * self._w0) * (ritz.K @ ritz.K.T) + np.diag(2 * alpha * ritz.psi)
         s, Z = np.linalg.eigh(small)
         keep = s > NEGLIGIBLE
-        return FactorIterate(((Z[:, keep] * np.sqrt(s[keep])).T @ ritz.C @ ritz.B).T, self.surrogate)
+        return FactorIterate(
+            ((Z[:, keep] * np.sqrt(s[keep])).T @ ritz.C @ ritz.B).T, self.surrogate
+        )
 
     def rank(self) -> int:
         least, most = (self._sigma > 1e-4).sum(), (self._sigma > 1e-4 - self.d.max(initial=0)).sum()
