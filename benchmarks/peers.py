@@ -13,6 +13,7 @@ from scipy import sparse
 
 from ubqp import Point, Problem
 from ubqp._kernels.runtime import available_cores
+from ubqp._sdp.interior import without_recheck
 
 from .measure import timed
 
@@ -103,9 +104,9 @@ def sdpa(graph: Problem) -> tuple[float, np.ndarray]:
     slack = cp.diag(y) - (sparse.diags_array(W.sum(axis=1)) - W) / 4 >> 0
     model = cp.Problem(cp.Minimize(cp.sum(y)), [slack])
     options = {"epsilonStar": 1e-6, "print": "no", "numThreads": available_cores()}
-    return timed(lambda: model.solve(solver="SDPA", **options))[0], Point.from_dense(
-        slack.dual_value
-    ).F
+    with without_recheck("SDPA"):
+        seconds = timed(lambda: model.solve(solver="SDPA", **options))[0]
+    return seconds, Point.from_dense(slack.dual_value).F
 
 
 def burer2002(folder: Path, seconds: float, seed: int) -> tuple[float, list[np.ndarray]]:

@@ -48,9 +48,9 @@ def verify(problem: Any, record: dict[str, Any]) -> None:
 
     if how == "enumeration":
         require(n <= 24, "enumeration is claimed for more than 24 variables")
-        top = float(base) + _largest(sign * pair * Q.toarray() + np.diag(linear))
-        doubt = 8 * n * n * EPS * (abs(w).sum() + abs(h).sum()) + 2 * EPS * abs(top)
-        require(top - doubt <= sign * bound, f"a solution has the value {sign * top}")
+        most = float(base) + _largest(sign * pair * Q.toarray() + np.diag(linear))
+        doubt = 8 * n * n * EPS * (abs(w).sum() + abs(h).sum()) + 2 * EPS * abs(most)
+        require(most - doubt <= sign * bound, f"a solution has the value {sign * most}")
         return
     if how == "termwise":
         best = np.abs(np.r_[w, h]) if kind == "spin" else np.maximum(sign * np.r_[w, h], 0)

@@ -75,7 +75,7 @@ def run_notebook(step: str, parameters: dict[str, Any], scratch: Path) -> tuple[
     class OwnKernel(AsyncKernelManager):
         """This interpreter, whatever "python3" means to the user's Jupyter; and no TCP port."""
 
-        async def start_kernel(self, **options: Any) -> None:
+        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
             if sys.platform != "win32" and len(str(scratch)) < 90:  # a socket's path is short
                 self.transport, self.ip = "ipc", str(scratch / "k")

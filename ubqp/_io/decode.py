@@ -63,7 +63,7 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
             cause = "a byte here is not UTF-8, though the rest is; mend it, or give --encoding"
             raise InputError(f"line {line}: {cause}") from None
         text = "".join(bytes([k]).decode("cp1252", "ignore") or chr(k) for k in range(256))
-        text = codecs.charmap_decode(data, "strict", text)[0]  # type: ignore[arg-type]
+        text = codecs.charmap_decode(data, "strict", text)[0]
         notes = ["not UTF-8, so read as Windows-1252 (--encoding overrides)"]
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.rstrip("\x1a")  # DOS marks the end of a file so

@@ -180,7 +180,7 @@ class Problem(Summary):
 
     @classmethod
     def _from_dimod(cls, model: Any, vartype: str, other: Any, offset: float, sense: str) -> Self:
-        if other is not None or not hasattr(model, "change_vartype") or callable(model.vartype):
+        if other is not None or not hasattr(model.vartype, "name"):
             raise InputError("a dimod model must be a BinaryQuadraticModel, and be given alone")
         model = model.change_vartype(vartype, inplace=False)
         linear, quadratic, offset = dict(model.linear), dict(model.quadratic), model.offset + offset

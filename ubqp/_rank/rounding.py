@@ -97,13 +97,8 @@ def mean_rounding(weights: np.ndarray, entries: np.ndarray) -> float:
 
 # (2 / pi) arccos(a) / sqrt(1 - a) is analytic on [0, 1]: a polynomial in 2a - 1 gives it to 1e-14.
 _DEGREE = 17
-_SERIES = np.array(
-    chebyshev.cheb2poly(
-        chebyshev.chebinterpolate(
-            lambda u: np.arccos((1 + u) / 2) / np.sqrt(1 - (1 + u) / 2) / (np.pi / 2), _DEGREE
-        )
-    )[::-1]
-)
+_NODES = (1 + chebyshev.chebpts1(_DEGREE + 1)) / 2
+_SERIES = np.polyfit(2 * _NODES - 1, np.arccos(_NODES) / np.sqrt(1 - _NODES) * 2 / np.pi, _DEGREE)
 
 
 @kernel

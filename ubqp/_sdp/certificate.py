@@ -75,7 +75,8 @@ class Dual:
         noise = np.random.default_rng(0).standard_normal(len(self.root))
         q = self._worst + 0.1 * noise / np.linalg.norm(noise)
         q, previous, beta = q / np.linalg.norm(q), 0 * q, 0.0
-        alphas, betas = [], []
+        alphas: list[float] = []
+        betas: list[float] = []
         while len(alphas) < 80 and not clock.expired():
             z = self.off @ q + self.diagonal * q - beta * previous
             alphas.append(float(q @ z))

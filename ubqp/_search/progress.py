@@ -12,7 +12,8 @@ DELAY = 1.5  # seconds
 
 class Progress:
     def __init__(self, incumbent: Incumbent, time_limit: float | None, wanted: bool | None) -> None:
-        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        self.in_jupyter = type(sys.stdout).__module__.startswith("ipykernel")
+        watched = self.in_jupyter or (sys.stderr is not None and sys.stderr.isatty())
         self.incumbent, self.time_limit = incumbent, time_limit
         self.wanted = watched if wanted is None else wanted
         self.stage, self.done = "starting", 0.0
@@ -29,7 +30,7 @@ class Progress:
             from tqdm import tqdm
 
             # Plain text on stdout shows in any notebook front end, with no widgets.
-            stream = sys.stdout if "ipykernel" in sys.modules else sys.stderr
+            stream = sys.stdout if self.in_jupyter else sys.stderr
             layout = "{percentage:3.0f}%|{bar:20}| {desc}"
             self._bar = tqdm(total=1.0, bar_format=layout, file=stream, leave=False)
         seconds, (value, bound) = now - self.incumbent.began, self.incumbent.figures()

@@ -1,0 +1,56 @@
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+READY := .venv/ready
+PIP := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PAPERMILL := "$(BIN)/papermill" --no-progress-bar --log-level WARNING
+# The kernel named python3 is then this environment's, whatever else Jupyter knows by that name.
+export JUPYTER_PREFER_ENV_PATH := 1
+export PATH := $(BIN):$(PATH)
+
+.PHONY: all test lint lab reproduce paper benchmarks notebooks
+
+all: $(READY)
+	"$(BIN)/ubqp" run
+
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ubqp needs Python 3.11 or later: try make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(PIP) -e ".[dask,dev,dimod,networkx]"
+	@$(PIP) --only-binary :all: sdpa-python || echo "No SDPA for this platform: the cvx start takes small problems only."
+	@"$(BIN)/python" -c "import matplotlib.pyplot"  # builds its font cache, off the notebooks' output
+	@touch $@
+
+test: $(READY)
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" --nbval --nbval-current-env -n auto --maxprocesses 4 --dist loadscope $(ARGS)
+
+lint: $(READY)
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+
+lab: $(READY)
+	"$(BIN)/jupyter" lab --ip 127.0.0.1 --LabApp.default_url=/lab/tree/notebooks/00_overview.ipynb $(ARGS)
+
+SWEPT := bqp250-1 gen-random-200 gen-torus-196 gen-planar-200
+reproduce: $(READY)
+	@"$(BIN)/python" -c 'import importlib.util, sys; sys.exit(not importlib.util.find_spec("sdpap") and "The cvx starts of the paper need SDPA, which is not installed.")'
+	"$(BIN)/ubqp" run G1..G31 bqp250-1..10 bqp500-1..10 --notebooks 03,04,08 --output data/results $(ARGS)
+	$(PAPERMILL) notebooks/06_control.ipynb data/results/notebooks/06_control.ipynb -p sweep "$(SWEPT)" -p results data/results -p output data/results
+
+paper: $(READY)
+	@mkdir -p build
+	for name in 05_tables 06_control 10_benchmarks; do $(PAPERMILL) notebooks/$$name.ipynb build/$$name.ipynb -p output . || exit; done
+	@if command -v latexmk >/dev/null; then \
+	  SOURCE_DATE_EPOCH=0 latexmk -cd -pdf -quiet -halt-on-error -outdir=../build paper/report.tex && cp build/report.pdf paper/report.pdf && echo "Wrote paper/report.pdf"; \
+	else \
+	  echo "Wrote paper/generated and figures. For the PDF, install latexmk and LaTeX; on Debian:"; \
+	  echo "  apt-get install latexmk texlive-latex-recommended texlive-fonts-recommended lmodern"; \
+	fi
+
+benchmarks: $(READY)
+	$(PIP) -e ".[benchmarks]"
+	"$(BIN)/python" -m benchmarks $(ARGS)
+
+# Stores fresh outputs in the notebooks, after a change to what they print.
+notebooks: $(READY)
+	"$(BIN)/jupyter" nbconvert --to notebook --execute --inplace --ExecutePreprocessor.record_timing=False notebooks/*.ipynb
