@@ -155,7 +155,11 @@ def _anneal(graph: Problem, seconds: float, seed: int) -> tuple[float, np.ndarra
     sweeps = 20
     while (spent := run(sweeps)[0]) < min(0.15, seconds / 3):
         sweeps *= 3
-    return run(max(20, int(sweeps * seconds / spent)))
+    for _ in range(3):  # a run that leaves over a tenth of its time unused is sized again
+        spent, x = run(sweeps := max(20, int(sweeps * seconds / spent)))
+        if spent > 0.9 * seconds:
+            break
+    return spent, x
 
 
 HEATS = (0.42, 0.07, 0.01)  # in units of a typical local field

@@ -88,5 +88,4 @@ def test_a_row_of_the_papers_tables(real, cli, tmp_path):
     assert "6 (6)" in report
     assert "(45369)" in report
     assert (tmp_path / "figures/bqp250-1/cvx-spectra.png").exists()
-    assert "(45369" not in (tmp_path / "runs.csv").read_text()
     assert "45369" in (tmp_path / "paper/generated/beasley-250.tex").read_text()

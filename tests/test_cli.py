@@ -43,7 +43,8 @@ def test_bad_input_gets_one_line(cli, write):
 def stored(request, cli, tmp_path, monkeypatch):
     if request.param not in KINDS:
         monkeypatch.setattr(cholesky, "MAX_ROWS", 0)
-    assert cli("solve", request.param, "--output", path := tmp_path / "best.json")[0] == 0
+    path = tmp_path / "best.json"
+    assert cli("solve", request.param, "--output", path)[0] == 0
     record = json.loads(path.read_text())
     assert record["bound_kind"] == KINDS.get(request.param, "probabilistic")
     return request.param, path, record

@@ -72,7 +72,7 @@ def explain(cells: pd.DataFrame, records: list[Record]) -> pd.DataFrame:
             cell["rank"] == cell["rank_paper"],
             within(cell["method"]),
             swapped,
-            cell["table"] == "gset-sdplr" and least <= cell["rank_paper"] <= most,
+            least <= cell["rank_paper"] <= most,
             True,
         ]
         return REASONS[holds.index(True)]
