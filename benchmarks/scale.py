@@ -59,6 +59,7 @@ def _reading(layout: str) -> Row:
     line = {"gset": "{} {} {}\n", "csv": "{},{},{}\n", "labels": "v{},v{},{}\n"}[layout]
     ends = np.random.default_rng(0).integers(1, [10**6, 10**6, 10], (5_000_000, 3))
     ends[:, :2].sort(axis=1)
+    ends[:, 1] += 1  # no loops
     with TemporaryDirectory() as folder:
         path = Path(folder, "edges.txt")
         with path.open("w") as file:

@@ -4,6 +4,7 @@ import contextlib
 import gzip
 import io
 import zipfile
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from ubqp import InputError, Problem, load, solve
-from ubqp._io import decode
+from ubqp._io import decode, table
 from ubqp._io.formats import parse
 from ubqp._io.options import Options
 
@@ -165,6 +166,24 @@ def test_what_is_read(text, options, expected, write):
 def test_what_is_refused(text, cause, write):
     with pytest.raises(InputError, match=f"problem.txt.*{cause}"):
         load(write(text))
+
+
+@settings(max_examples=300)
+@given(st.sampled_from(",;\t |"), st.data())
+def test_the_fast_reader_of_labels_agrees_with_the_plain_one(delimiter, data):
+    labels = st.sampled_from(["a", "b", "c", "NA", "07", "é", "d e", " f", ""])
+    weights = st.sampled_from(["1", "-2.5", "1e3", "1", "2", "1,5", "nan", "1e200", ""])
+    rows = data.draw(st.lists(st.tuples(labels, labels, weights), min_size=1, max_size=3))
+    text = "\n".join(map(delimiter.join, [("source", "target", "weight"), ("x", "y", "1"), *rows]))
+
+    def outcome(long):
+        with patch.object(table, "LONG", long):
+            try:
+                return edges(read("e.txt", text))
+            except InputError as error:
+                return str(error)
+
+    assert outcome(0) == outcome(10**9)
 
 
 def test_nothing_is_unpickled_or_expanded_past_the_limit(write, monkeypatch):

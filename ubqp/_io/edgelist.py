@@ -11,7 +11,7 @@ import numpy as np
 from .._errors import check_size
 from .._model.terms import Terms
 from .indexed import without_repeats
-from .table import NUMBER, Row, Table, fail, is_word, numeric, split
+from .table import NUMBER, Labelled, Row, Table, fail, is_word, numeric, split
 
 _SOURCE = re.compile(r"(source|src|from|tail|start|origin)(node|vertex)?(id)?|(node|vertex|id)[1a]")
 _TARGET = re.compile(
@@ -149,6 +149,16 @@ def _columns(names: Row | None, first: Row) -> tuple[list[int], list[str]]:
 def _body(table: Table, first: Row, columns: list[int], width: int) -> Terms:
     if (terms := _integer_body(table, first, columns, width)) is not None:
         return terms
+    labels, pairs, weights = table.plain_labels(first, columns, width) or _row_by_row(
+        table, first, columns, width
+    )
+    if (numbers := _as_integers(labels)) is not None:
+        return _by_number(numbers[pairs], weights)
+    check_size(len(labels), len(weights))
+    return Terms(labels, pairs[:, 0], pairs[:, 1], weights)
+
+
+def _row_by_row(table: Table, first: Row, columns: list[int], width: int) -> Labelled:
     index: dict[str, int] = {}
     ends, weights = array("i"), array("d")
     for line, fields, _ in table.rows(first):
@@ -162,11 +172,7 @@ def _body(table: Table, first: Row, columns: list[int], width: int) -> Terms:
         weights.append(_weight(table, fields[columns[2]], line) if len(columns) == 3 else 1.0)
     table.check_marks()
     _check_comments(table, index, width)
-    pairs = np.array(ends, dtype=np.int32).reshape(-1, 2)
-    if (numbers := _as_integers(list(index))) is not None:
-        return _by_number(numbers[pairs], np.array(weights))
-    check_size(len(index), len(weights))
-    return Terms(list(index), pairs[:, 0], pairs[:, 1], np.array(weights))
+    return list(index), np.array(ends, dtype=np.int32).reshape(-1, 2), np.array(weights)
 
 
 def _as_integers(labels: list[str]) -> np.ndarray | None:

@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from .._model.terms import LARGEST
 NUMBER = re.compile(r"[-+\u2212]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 COUNT = re.compile(r"\+?[0-9]{1,30}(\.0*)?")
 COMMENTS = ("#", "%", "//")
+LONG = 1_000_000  # characters from which a fast reader repays its import
+Labelled = tuple[list[str], np.ndarray, np.ndarray]  # labels, pairs of their places, and weights
+_PLAIN = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _THOUSANDS = re.compile(
     r"[-+\u2212]?[1-9][0-9]{0,2}([., '])[0-9]{3}(\1[0-9]{3})*((?!\1)[.,][0-9]+)?"
@@ -125,6 +128,34 @@ class Table:
         except (ValueError, TypeError, Warning):
             return None
         return values if (np.abs(values) <= LARGEST).all() else None
+
+    def plain_labels(self, first: Row, columns: list[int], width: int) -> Labelled | None:
+        """The edges from `first` on by pandas' reader, if they are many and plainly written."""
+        body = self.text[first.start :]
+        if len(body) < LONG or self.decimal or any(m in body for m in (*COMMENTS, *'"{\f\v')):
+            return None
+        import pandas as pd
+
+        options: dict[str, Any] = {"header": None, "dtype": object, "na_filter": False}
+        try:
+            cells = pd.read_csv(
+                io.StringIO(body), sep=self.delimiter or r"\s+", **options
+            ).to_numpy()
+        except ValueError:
+            return None
+        if cells.shape[1] != width:
+            return None
+        places, labels = pd.factorize(cells[:, columns[:2]].ravel())
+        texts = cells[:, columns[2]] if len(columns) == 3 else np.full(len(cells), "1", object)
+        which, numbers = pd.factorize(texts)
+        if not all(v and v == v.strip() for v in labels) or not all(map(_PLAIN.fullmatch, numbers)):
+            return None
+        weights = numbers.astype(float)[which]
+        return (
+            (list(labels), places.reshape(-1, 2), weights)
+            if abs(weights).max() <= LARGEST
+            else None
+        )
 
     def numbers(self, first: Row | None, width: int, expected: str) -> np.ndarray:
         """All rows from `first` as an array of `width` columns."""
