@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from statistics import median
 from typing import Any
 from unittest.mock import patch
 
@@ -16,7 +17,7 @@ from ubqp._study.settings import surrogates
 
 from .measure import Part, Row, repeated, timed, timer, value
 
-TRIALS = 100_000
+TRIALS, RUNS = 100_000, 21
 
 
 def descent(name: str) -> Iterator[Row]:
@@ -57,19 +58,23 @@ def _by_product(
 
 
 def rounding(name: str) -> Iterator[Row]:
-    """Both sides on one thread, and then both on every core."""
+    """Both sides on one thread, and then both on every core. These short runs alternate."""
     problem = ubqp.load(name)
     point = ubqp.relax(problem).point
-    ours = partial(ubqp.round_hyperplanes, problem, point, TRIALS)
     for threads in sorted({1, available_cores()}):
-        with patch.dict(os.environ, OMP_NUM_THREADS=str(threads)):
-            times, cut = repeated(timer(ours))
-        yield {"solver": "ubqp", "threads": threads, **times, "value": value(problem, cut.x)}
         product = partial(_by_product, problem, point.F, threads)
-        batch = min((timer(partial(product, b))(0)[0], b) for b in (80, 160, 400, 2000))[1]
-        times, x = repeated(timer(partial(product, batch)))
-        row = {"solver": "SciPy", "threads": threads, **times, "value": value(problem, x)}
-        yield row | {"settings": f"batch {batch}"}
+        batch = min((timer(partial(product, b))(0)[0], b) for b in 3 * (80, 160, 400, 2000))[1]
+        solvers = {
+            "ubqp": timer(lambda seed: ubqp.round_hyperplanes(problem, point, TRIALS, seed).x),
+            "SciPy": timer(partial(product, batch)),
+        }
+        with patch.dict(os.environ, OMP_NUM_THREADS=str(threads)):
+            runs = [{solver: run(seed) for solver, run in solvers.items()} for seed in range(RUNS)]
+        for solver in solvers:
+            seconds = round(median(run[solver][0] for run in runs), 5)
+            row = {"solver": solver, "threads": threads, "seconds": seconds, "runs": RUNS}
+            row["value"] = median(value(problem, run[solver][1]) for run in runs)
+            yield row | ({"settings": f"batch {batch}"} if solver == "SciPy" else {})
 
 
 PARTS: dict[str, Part] = {

@@ -9,21 +9,31 @@ from scipy import stats
 import ubqp
 from benchmarks.soundness import brute_force, random_problem
 from ubqp import InputError, Point, Problem, collapse, expected_value, round_hyperplanes
-from ubqp._rank import packed
+from ubqp._rank import packed, signs
 from ubqp._rank.collapse import PENALTIES
 from ubqp._rank.rounding import mean_rounding
 
 EDGE = Problem.from_graph([[0, 1], [1, 0]])
 
 
-@given(st.integers(0, 10**6), st.sampled_from([1, 100, 2**40]), st.sampled_from([1, 0.25, 0.1]))
+@given(st.integers(0, 10**6), st.sampled_from([1, 7, 100, 2**40]), st.sampled_from([1, 0.25, 0.1]))
 def test_packed_scores_equal_a_plain_sum(seed, largest, unit):
     rng = np.random.default_rng(seed)
     i, j = np.triu_indices(n := int(rng.integers(2, 30)), 1)
     w = unit * rng.integers(1, largest + 1, len(i)) * rng.choice([-1.0, 1], len(i))
-    bits = packed.draw_signs(rng.standard_normal((n, 3), np.float32), np.zeros(n, "f"), 2, rng)
-    S = np.hstack([packed.spins_of(block) for block in bits])
+    bits = signs.Signs(Point.from_factor(rng.standard_normal((n, 3)))).draw(2, rng)
+    S = np.hstack([signs.spins_of(block) for block in bits])
     assert packed.scorer(n, i, j, w)(bits) == pytest.approx(w @ (S[i] * S[j]), abs=1e-12 * largest)
+
+
+@pytest.mark.parametrize("rank", [1, 2, 7, 40, 300])
+def test_the_integer_shortcut_changes_no_sign(rank):
+    F = Point.from_factor(np.random.default_rng(rank).standard_normal((400, rank))).F
+    quick, plain = (  # a diagonal too small to matter turns the shortcut off
+        signs.Signs(Point(F, np.full(400, d))).draw(40, np.random.default_rng(0))
+        for d in (0, 1e-40)
+    )
+    assert np.array_equal(quick, plain)
 
 
 @given(st.floats(-1, 1))

@@ -75,6 +75,19 @@ def store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Start to bring an element into the cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args, ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, I32, I32, I32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, I32(0), I32(3), I32(1)])
+
+    return types.void(array, offset), emit
+
+
+@intrinsic
 def fill(_: Any, like: Any, scalar: Any) -> Any:
     """A vector of the type of `like`, with `scalar` in every lane."""
 
@@ -99,6 +112,34 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 @intrinsic
+def pair_fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """c plus the dot product of a and b, where each int32 of the scalar a and of b is two int16."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        short, long = (ir.VectorType(ir.IntType(bits), 2 * c.count) for bits in (16, 32))
+        factors = _spread(context, builder, args[0], a, c), args[1]
+        products = builder.mul(*(builder.sext(builder.bitcast(x, short), long) for x in factors))
+        halves = (_shuffle(builder, products, list(range(k, 2 * c.count, 2))) for k in (0, 1))
+        return builder.add(builder.add(*halves), args[2])
+
+    return c(a, b, c), emit
+
+
+@intrinsic
+def least_unsigned(_: Any, lanes: Any) -> Any:
+    """The least of int32 lanes, read as unsigned."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind, name = (
+            ir.FunctionType(I32, [args[0].type]),
+            f"llvm.vector.reduce.umin.v{lanes.count}i32",
+        )
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+    return types.uint32(lanes), emit
+
+
+@intrinsic
 def total(_: Any, lanes: Any) -> Any:
     """The sum of the lanes, by halving."""
 
@@ -117,7 +158,8 @@ def less_bits(_: Any, a: Any, b: Any) -> Any:
     """An integer whose bit k says whether a[k] < b[k]."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered("<", *args), ir.IntType(a.count))
+        compare = builder.fcmp_ordered if isinstance(a.dtype, types.Float) else builder.icmp_signed
+        bits = builder.bitcast(compare("<", *args), ir.IntType(a.count))
         return builder.zext(bits, ir.IntType(64))
 
     return types.uint64(a, b), emit

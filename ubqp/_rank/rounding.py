@@ -14,7 +14,8 @@ from .._kernels.runtime import library_threads
 from .._model.problem import Problem, as_problem
 from .._model.spins import SpinForm
 from .._sdp.point import Point, check_point, row_products
-from .packed import BLOCK, draw_signs, scorer
+from .packed import scorer
+from .signs import BLOCK, Signs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -121,12 +122,12 @@ def draws(
     Each chunk has its own random stream, so the number of threads changes nothing.
     """
     score, threads = scorer(form.size, *form.edges), library_threads()
-    F, spread = point.F.astype(np.float32, order="C"), np.sqrt(point.d).astype(np.float32)
+    signs = Signs(point)
     size = BLOCK * max(1, min(8, 16_000 // (form.size + 1)))  # the signs stay in the cache
 
     def chunk(first: int) -> tuple[np.ndarray, np.ndarray]:
         count = min(size, trials - first)
-        bits = draw_signs(F, spread, -(-count // BLOCK), np.random.default_rng([seed, first]))
+        bits = signs.draw(-(-count // BLOCK), np.random.default_rng([seed, first]))
         scores = score(bits)[:count]
         block, trial = divmod(int(scores.argmax()), BLOCK)
         negative = bits[block, ::2, trial // 64] >> np.uint64(trial % 64) & np.uint64(1)

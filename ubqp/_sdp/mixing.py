@@ -6,12 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from .._kernels.jit import Rows, aligned_zeros, inline, kernel, rows_of
-from .._kernels.lanes import fill, fma, load, store, total
+from .._kernels.lanes import fill, fma, load, prefetch, store, total
 from .._kernels.runtime import Clock
 from .point import unit_rows
 
 LANES = 8  # widths are padded to a multiple of this
 MOST_MOMENTUM = 0.999  # nearer 1, float32 errors in the length of a row grow from sweep to sweep
+CACHED, AHEAD = 2**23, 8  # a factor of more bytes is fetched this many rows before it is needed
 
 
 @inline
@@ -52,9 +53,15 @@ def _sweep(
     g = np.zeros(width + 32, V.dtype)
     zero = moved = fill(load(g, 0, 8), 0)
     back, ahead = real(beta), real(1 + beta)
+    start, index, _ = rows
+    far = n - AHEAD if V.size * V.itemsize > CACHED else 0
     for _ in range(sweeps):
         moved = zero
         for i in range(n):
+            if i < far:
+                for e in range(start[i + AHEAD], start[i + AHEAD + 1]):
+                    for k in range(0, width, 64 // V.itemsize):
+                        prefetch(V, index[e] * width + k)
             _neighbour_sum(rows, V, i, g)
             gg = gv = zero
             for k in range(0, width, 8):
