@@ -1,5 +1,6 @@
 """Tables and numbers for the report."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -16,6 +17,12 @@ def escape(text: object) -> str:
     return str(text).translate(_ESCAPES)
 
 
+def typeset(text: object) -> str:
+    """Text about numbers, with true minus signs and powers of ten."""
+    text = re.sub(r"([\d.]+)e(-\d+)", r"\\ensuremath{\1\\cdot10^{\2}}", escape(text))
+    return re.sub(r"(^|(?<= ))-", r"\\ensuremath{-}", text.replace(r"{1\cdot", "{"))
+
+
 def write_table(
     path: Path, columns: str, head: Sequence[Sequence[str]], body: Iterable[Sequence[str]]
 ) -> None:
@@ -30,5 +37,5 @@ def write_table(
 
 def write_numbers(path: Path, numbers: Mapping[str, object]) -> None:
     """One macro for each number, so that the report types none by hand."""
-    lines = [rf"\newcommand{{\{name}}}{{{escape(value)}}}" for name, value in numbers.items()]
+    lines = [rf"\newcommand{{\{name}}}{{{typeset(value)}}}" for name, value in numbers.items()]
     write_atomically(path, "\n".join(lines) + "\n")
