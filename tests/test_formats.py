@@ -160,7 +160,7 @@ def test_what_is_read(text, options, expected, write):
         ("éé ö 1\n".encode() + b"\xff b 1\n", "line 2: .* not UTF-8"),
         ("1000000000000 1\n1 2 1\n", "line 1: .* over the limit"),
         ("p edge 1000000000000 1\ne 1 2\n", "line 1: .* over the limit"),
-        (gzip.compress(b"3 1\n1 2 7\n")[:-5], "gzip file is damaged"),
+        (gzip.compress(b"3 1\n1 2 7\n", mtime=0)[:-5], "gzip file is damaged"),
     ],
 )
 def test_what_is_refused(text, cause, write):
