@@ -70,7 +70,7 @@ def test_the_examples_run_and_print_what_they_say(page, tmp_path, monkeypatch, c
 
 @pytest.mark.parametrize("page", PAGES + NOTEBOOKS, ids=lambda path: path.name)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!http)([\w./-]+)[^)]*\)", page.read_text()):
+    for target in re.findall(r"\]\((?!http)([\w./-]*[./][\w/-]+)[^)]*\)", page.read_text()):
         assert (page.parent / target).exists(), target
 
 

@@ -41,6 +41,7 @@ def test_awkward_names_stay_text(tmp_path):
     tables.write_csv(cells[["instance", "best"]], tmp_path / "t.csv")
     assert (tmp_path / "t.csv").read_text() == "instance,best\n'=a_b%&,-5\n'=a_b%&,-4\n"
     assert "=a_b%&amp;" in tables.to_html(cells)
+    assert latex.typeset("-2 to 1e-43") == r"\ensuremath{-}2 to \ensuremath{10^{-43}}"
     assert latex.escape("\\{") == r"\textbackslash{}\{"
 
 
