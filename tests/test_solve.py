@@ -4,11 +4,14 @@ import _thread
 import subprocess
 import sys
 import threading
+import time
 import unittest
 from itertools import product
+from unittest.mock import Mock
 
 import dimod
 import networkx as nx
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -19,7 +22,7 @@ from benchmarks import soundness
 from ubqp import InputError, Problem, solve
 from ubqp._kernels.jit import rows_of
 from ubqp._kernels.runtime import Clock
-from ubqp._search import graphs, progress
+from ubqp._search import graphs, progress, stages
 from ubqp._search.recombine import recombine
 from ubqp.sampler import UBQPSampler
 
@@ -106,6 +109,32 @@ def test_ctrl_c_returns_the_best_so_far_and_progress_is_shown(monkeypatch, capsy
     assert best.status == "interrupted"
     assert problem.value(best.x) == best.value < best.bound
     assert "bound" in capsys.readouterr().err
+
+
+def test_ctrl_c_inside_a_kernel_returns_too_and_other_errors_pass(monkeypatch):
+    @numba.njit(nogil=True)
+    def busy(flags):
+        flags[0] = 1
+        while not flags[1]:
+            np.random.seed(0)  # noqa: NPY002  (an opaque call, so that the flag is read again)
+        return np.ones(1), np.ones(1, np.int8)
+
+    def press(flags):
+        while not flags[0]:
+            time.sleep(0.01)
+        _thread.interrupt_main()
+        flags[1] = 1
+
+    problem, flags = ubqp.load("gen-torus-100"), np.zeros(2)
+    solve(problem, 0)
+    busy(np.ones(2))
+    monkeypatch.setattr(stages, "run_stages", lambda *_: busy(flags))
+    threading.Thread(target=press, args=(flags,), daemon=True).start()
+    assert solve(problem).status == "interrupted"
+
+    monkeypatch.setattr(stages, "run_stages", Mock(side_effect=SystemError("no Ctrl-C")))
+    with pytest.raises(SystemError, match="no Ctrl-C"):
+        solve(problem)
 
 
 def test_nothing_is_compiled_on_the_users_clock():

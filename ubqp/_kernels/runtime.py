@@ -35,6 +35,13 @@ class Clock:
         return replace(self, deadline=time.perf_counter() + fraction * self.left())
 
 
+def is_interrupt(error: BaseException | None) -> bool:
+    """Whether Ctrl-C caused `error`. In a kernel that returns a tuple, it becomes a SystemError."""
+    while isinstance(error, SystemError):
+        error = error.__cause__
+    return isinstance(error, KeyboardInterrupt)
+
+
 def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))

@@ -14,7 +14,7 @@ from .._kernels.jit import rows_of
 from .._kernels.runtime import Clock
 from .._model.spins import SpinForm
 from .graphs import Peeled, climb, size
-from .recombine import improve, recombine
+from .recombine import improve, recombine, shortest_run
 
 POOL = 16
 SELECT = (1, 3, 0, 3)  # runs take these in turn: tori need variety, and other graphs selection
@@ -57,9 +57,9 @@ class Search:
     def timed_runs(self) -> None:
         """One thread's share of the search, until the clock runs out."""
         whole, sweeps = self.clock.left(), 40
-        while self.clock.left() > 0:
+        while (running := self.clock.share(0.92)).left() > shortest_run(self.graph):
             number, began = next(self._numbers), time.perf_counter()
-            self._add(self._run(number, sweeps, self.clock.share(0.92)))
+            self._add(self._run(number, sweeps, running))
             rate = sweeps / (time.perf_counter() - began)
             self._add(self._merge(number, sweeps // 2 + 8, self.clock))
             if not len(self.graph[1]):

@@ -14,6 +14,12 @@ from .graphs import Peeled, climb, clusters, contract, size
 SHRINK = 0.6  # each level has at most this share of the vertices of the one above
 
 
+def shortest_run(graph: Rows) -> float:
+    """Estimated seconds of the shortest `improve`. Replicas that outgrow the cache cost more."""
+    uncached = 1 - 100_000 / max(size(graph), 100_000)
+    return (3e-8 + 1.6e-7 * uncached) * len(graph[1])
+
+
 def improve(
     graph: Rows,
     sweeps: int,
@@ -23,7 +29,7 @@ def improve(
     incumbent: np.ndarray | None = None,
 ) -> np.ndarray:
     """Anneal and recombine the replicas. The result is no worse than `incumbent`."""
-    if clock.left() < 3e-8 * len(graph[1]) or not len(graph[1]):
+    if clock.left() < shortest_run(graph) or not len(graph[1]):
         return np.ones(size(graph), np.int8) if incumbent is None else incumbent
     parents = anneal(graph, sweeps, select, rng, clock.share(0.75))
     value = climb(graph, parents[0], 3)

@@ -4,7 +4,7 @@ import time
 from dataclasses import replace
 
 from .._errors import check_integer, check_real
-from .._kernels.runtime import Clock, available_cores
+from .._kernels.runtime import Clock, available_cores, is_interrupt
 from .._model.problem import Problem, as_problem
 from .._model.spins import Certificate
 from .exhaustive import MAX_ENUMERATED, enumerate_best
@@ -71,7 +71,9 @@ def solve(
                 incumbent, replace(clock, deadline=clock.deadline + paused), seed, threads, bar
             )
         status = "finished" if time_limit is None else "time_limit"
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, SystemError) as error:
+        if not is_interrupt(error):
+            raise
         status = "interrupted"
     finally:
         bar.close()
