@@ -6,9 +6,11 @@ import io
 import zipfile
 from unittest.mock import patch
 
+import dimod
 import numpy as np
 import pytest
 import scipy.io
+from dimod.serialization import coo
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
@@ -45,6 +47,7 @@ def files(U):
     yield "q.txt", "mqlib", f"# a\n{block}", Problem.from_qubo(S, sense="max")
     yield "or.txt", None, f"1\n{block}", Problem.from_qubo(S, sense="max")
     yield "q.qubo", None, qubo, Problem.from_qubo(U)
+    yield "q.coo", "coo", "i j value\n" + lines(U), Problem.from_qubo(U)
     yield "q.csv", "qubo", dense + "\n", Problem.from_qubo(U)
     yield "q.npy", "qubo", binary(lambda f: np.save(f, U)), Problem.from_qubo(U)
     yield "g.npz", "graph", binary(lambda f: sparse.save_npz(f, sparse.csr_array(W))), graph
@@ -135,6 +138,16 @@ def edges(problem):
         ("да нет 2\n".encode("cp1251"), {"encoding": "cp1251"}, {("да", "нет"): 2}),
         (",a,b\na,0,2\nb,2,0\n", {"format": "graph"}, {("a", "b"): 2}),
         ("3 1\n1 2 7\n", {}, {(1, 2): 7}),
+        ("name,friend,weight\na,b,5\n", {}, {("a", "b"): 5}),
+        ("edge_id,node_u,node_v\n0,5,6\n", {}, {(5, 6): 1}),
+        ("count,u,v\n3,5,6\n", {}, {(5, 6): 3}),
+        (",u,v\n0,5,6\n", {}, {(5, 6): 1}),
+        (",source,target,weight\n" + "0,5,6,1\n" * 4, {}, {(5, 6): 4}),
+        ("# weight source target\n5 1 2\n", {}, {(1, 2): 5}),
+        ('from,to,cost\n"#a",b,5 # so\n# b,c,1\n', {}, {("#a", "b"): 5}),
+        ("from,to,cost\na,b,5\n#a,c,1\n", {}, {("a", "b"): 5}),
+        ("from;to;cost\n1;2;1.250\n2;3;0.5\n", {}, {(1, 2): 1.25, (2, 3): 0.5}),
+        ("from;to;cost\n1;2;1.250\n", {"decimal": ","}, {(1, 2): 1250}),
     ],
 )
 def test_what_is_read(text, options, expected, write):
@@ -156,6 +169,15 @@ def test_what_is_read(text, options, expected, write):
         ('source,target,weight\na,b,"1,250"\n', "line 2: .* --decimal"),
         ("source;target;weight\na;b;1,250,000\nb;c;1,250\n", "line 3: .* --decimal"),
         ("2\n1 1\n1 1 1\n1 1\n1 1 2\n", "line 1: 2 problems .* --index"),
+        ("name,friend,strength\na,b,5\n", "line 1: name one column each"),
+        ("from,to,cost\n#python,a,5\na,b,1\n", "line 2: .* comment or a label"),
+        ("from,to,cost\n1,2,1\n#N/A,2,5\n", "line 3: .* comment or a label"),
+        ("from,to\nb,Room # 1\nb,Room # 2\n", "line 2: .* comment or a label"),
+        ("New York Rome 5\nRome Bern 2\nBern Oslo 3\n", "line 1: .* neither an edge nor"),
+        ("a,b,\nc,d,2\nd,e,3\n", "line 1: .* neither an edge nor"),
+        ("(0, 1)\n(1, 2)\n(2, 3)\n", "line 1: .* brackets"),
+        ("0,1,2\na,b,2\nb,c,3\nc,d,4\nd,a,9\n", "line 1: .* --header"),
+        ("from;to;cost\n1;2;1.250\n2;3;900\n", "line 2: .* --decimal"),
         ("a b 1\nb a 2\n", "1 one way and 2 the other"),
         ("éé ö 1\n".encode() + b"\xff b 1\n", "line 2: .* not UTF-8"),
         ("1000000000000 1\n1 2 1\n", "line 1: .* over the limit"),
@@ -168,11 +190,25 @@ def test_what_is_refused(text, cause, write):
         load(write(text))
 
 
+@pytest.mark.parametrize("vartype", ["SPIN", "BINARY"])
+def test_dimods_own_text_has_dimods_energies(vartype, write):
+    model = dimod.BQM({0: 1, 1: 0, 4: -2}, {(0, 1): 3, (1, 4): -0.5}, 0, vartype)
+    problem = load(write(coo.dumps(model, vartype_header=True)))
+    for sample, energy in dimod.ExactSolver().sample(model).data(["sample", "energy"]):
+        assert problem.value(sample) == energy
+
+
+@pytest.mark.parametrize("last", ["", "1,2,3\n"])
+def test_a_list_of_entries_is_not_taken_for_a_matrix(last, write):
+    with pytest.raises(InputError, match="--format coo"):
+        load(write("i,j,value\n0,0,-1\n1,1,-1\n0,1,2\n" + last), "qubo")
+
+
 @settings(max_examples=300)
 @given(st.sampled_from(",;\t |"), st.data())
 def test_the_fast_reader_of_labels_agrees_with_the_plain_one(delimiter, data):
     labels = st.sampled_from(["a", "b", "c", "NA", "07", "é", "d e", " f", ""])
-    weights = st.sampled_from(["1", "-2.5", "1e3", "1", "2", "1,5", "nan", "1e200", ""])
+    weights = st.sampled_from(["1", "-2.5", "1e3", "1", "2", "1,5", "1.250", "nan", "1e200", ""])
     rows = data.draw(st.lists(st.tuples(labels, labels, weights), min_size=1, max_size=3))
     text = "\n".join(map(delimiter.join, [("source", "target", "weight"), ("x", "y", "1"), *rows]))
 

@@ -8,17 +8,12 @@ from unicodedata import normalize
 
 import numpy as np
 
-from .._errors import check_size
+from .._errors import InputError, check_size
 from .._model.terms import Terms
+from .columns import choose_columns, commented_header, names_columns
 from .indexed import without_repeats
-from .table import NUMBER, Labelled, Row, Table, fail, is_word, numeric, split
+from .table import NUMBER, Labelled, Row, Table, fail, numeric, split
 
-_SOURCE = re.compile(r"(source|src|from|tail|start|origin)(node|vertex)?(id)?|(node|vertex|id)[1a]")
-_TARGET = re.compile(
-    r"(target|dst|dest|to|head|end|destination)(node|vertex)?(id)?|(node|vertex|id)[2b]"
-)
-_WEIGHT = re.compile(r"(edge)?(weights?|w|value|cost|capacity)")
-_IGNORED = ("", "id", "index", "key", "label", "name", "type", "unnamed0")
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _WHOLE = re.compile(r"-?[0-9]{1,15}\.0+|-?[0-9]\.[0-9]+e\+(0[0-9]|1[0-4])")  # an integer as a float
 
@@ -29,7 +24,7 @@ def read_edges(table: Table, header: bool | None, *, multigraph: bool) -> tuple[
         (len(row.fields) for row in table.head[-3:]), key=[len(r.fields) for r in table.head].count
     )
     top = table.head[:6]
-    named = [row for row in top if header is not False and _names_columns(row, top, width)]
+    named = [row for row in top if header is not False and names_columns(row, top, width)]
     names: Row | None = named[-1] if named else None
     first = (
         table.after(names) if names else next((r for r in top if not _is_title(r, width)), top[0])
@@ -38,14 +33,22 @@ def read_edges(table: Table, header: bool | None, *, multigraph: bool) -> tuple[
         names, first = first, table.after(first)
     if first is None:
         raise fail(top[-1].line, "there are no edges below the header")
-    columns, notes = _columns(names, first)
-    terms = _body(table, first, columns, len(names.fields) if names else len(first.fields))
-    undecided = header is None and not names and len(columns) == 2
-    if undecided and (second := table.after(first)) and _is_header(table, first, terms):
-        names, terms = first, _body(table, second, columns, 2)
+    if re.fullmatch(r"[(\[]+[^)\]]*", first.fields[0]):
+        raise fail(first.line, "these are pairs in brackets; write each as 'a,b' or 'a b'")
+    comment = None if names or header is False else commented_header(table, first)
+    columns, notes = choose_columns(names or comment, first)
+    width = len((names or first).fields)
+    terms = _body(table, first, columns, width)
+    _check_comments(table, first, terms.labels, columns, width)
+    if header is None and not (names or comment) and (second := table.after(first)):
+        is_header, doubt = _is_header(table, first, terms)
+        notes += doubt
+        if is_header:
+            names, terms = first, _body(table, second, columns, 2)
     for row in top:  # nothing that could be an edge is passed over
         if row.line <= (names.line if names else first.line - 1):
-            if not (header and row is names) and _has_label(row, terms.labels):
+            faulty = _has_label(row, terms.labels) or (not names and _lacks_weight(table, row))
+            if faulty and not (header and row is names):
                 raise fail(
                     row.line, f"{' '.join(row.fields)[:60]!r} is neither an edge nor a header"
                 )
@@ -72,20 +75,6 @@ def _same_spelling(terms: Terms) -> tuple[Terms, list[str]]:
     return Terms(kept, places[terms.rows], places[terms.cols], terms.weights), [note]
 
 
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower())
-
-
-def _names_columns(row: Row, top: list[Row], width: int) -> bool:
-    """Known names, or a word where the rows below have their weights."""
-    names = [_plain(field) for field in row.fields]
-    if any(map(_SOURCE.fullmatch, names)) and any(map(_TARGET.fullmatch, names)):
-        return True
-    if any(len(r.fields) == width and numeric(r.fields[2:3]) for r in top if r.line < row.line):
-        return False
-    return len(names) == width >= 3 and all(map(is_word, row.fields[-3:]))
-
-
 def _is_title(row: Row, width: int) -> bool:
     worded = any(c.isalpha() for c in "".join(row.fields)) and not numeric(row.fields[:2])
     return (
@@ -96,54 +85,39 @@ def _is_title(row: Row, width: int) -> bool:
 
 
 def _has_label(row: Row, labels: Sequence[Hashable]) -> bool:
-    words = row.fields[:2] if len(row.fields) <= 3 else []
+    fields = row.fields
+    words = fields[:2] if len(fields) <= 3 else fields[-2:-1] if numeric(fields[-1:]) else []
     return any(word in labels for word in words)
 
 
-def _is_header(table: Table, first: Row, terms: Terms) -> bool:
-    """Whether two words that occur nowhere else name the columns, rather than form an edge."""
+def _lacks_weight(table: Table, row: Row) -> bool:
+    line = table.text[row.start : table.text.index("\n", row.start)]
+    return len(row.fields) == 2 and line.rstrip(" ").endswith(table.delimiter or "\n")
+
+
+def _is_header(table: Table, first: Row, terms: Terms) -> tuple[bool, list[str]]:
+    """Whether a first row whose labels occur nowhere else is a header, and a note if unsure."""
     uses = np.bincount(np.r_[terms.rows, terms.cols])
-    if uses[[terms.rows[0], terms.cols[0]]].max() > 1 or any(map(NUMBER.fullmatch, first.fields)):
-        return False
+    if uses[[terms.rows[0], terms.cols[0]]].max() > 1:
+        return False, []
+    cause = f"{', '.join(first.fields)!r} may be a header or an edge; give --header or --no-header"
     others = [str(label) for label in terms.labels[2:]]
+    by_pandas = table.delimiter and first.fields in (["0", "1"], ["0", "1", "2"])
+    if by_pandas and not any(map(NUMBER.fullmatch, others)):
+        raise fail(first.line, cause)
+    if len(first.fields) > 2 or any(map(NUMBER.fullmatch, first.fields)):
+        return False, []
     if numeric(others):
-        return True
+        return True, []
 
     def shape(label: str) -> str:
         return re.sub(r"\d+", "0", label) if len(label) > 1 else ""
 
-    alike = {shape(label) for label in first.fields} <= {shape(label) for label in others}
-    suspect = "".join(first.fields).lower() in ("uv", "ij") or (table.delimiter and uses.max() > 1)
-    if suspect and not alike:
-        raise fail(
-            first.line,
-            f"{', '.join(first.fields)!r} may be a header or an edge; give --header or --no-header",
-        )
-    return False
-
-
-def _columns(names: Row | None, first: Row) -> tuple[list[int], list[str]]:
-    """The places of the two ends and of the weight, if there is one."""
-    if names is None:
-        if len(first.fields) not in (2, 3):
-            found = " ".join(first.fields)[:60]
-            raise fail(first.line, f"expected two labels and perhaps a weight, found {found!r}")
-        return list(range(len(first.fields))), []
-    plain = [_plain(field) for field in names.fields]
-    source, target, weight = (
-        [k for k, name in enumerate(plain) if pattern.fullmatch(name)]
-        for pattern in (_SOURCE, _TARGET, _WEIGHT)
-    )
-    rest = [
-        k
-        for k, name in enumerate(plain)
-        if k not in weight and (name not in _IGNORED or len(plain) < 3)
-    ]
-    ends = source + target if source and target else rest[:2]
-    weight = weight or [k for k in rest if k not in ends]
-    if len(ends) != 2 or len(weight) > 1:
-        raise fail(names.line, "name one column each 'source', 'target' and, if any, 'weight'")
-    return ends + weight, [f"weights from column {names.fields[k]!r}" for k in weight]
+    if {shape(label) for label in first.fields} <= {shape(label) for label in others}:
+        return False, []
+    if "".join(first.fields).lower() in ("uv", "ij") or (table.delimiter and uses.max() > 1):
+        raise fail(first.line, cause)
+    return False, [f"line {first.line} read as an edge (--header overrides)"]
 
 
 def _body(table: Table, first: Row, columns: list[int], width: int) -> Terms:
@@ -171,7 +145,6 @@ def _row_by_row(table: Table, first: Row, columns: list[int], width: int) -> Lab
         ends.append(index.setdefault(fields[columns[1]], len(index)))
         weights.append(_weight(table, fields[columns[2]], line) if len(columns) == 3 else 1.0)
     table.check_marks()
-    _check_comments(table, index, width)
     return list(index), np.array(ends, dtype=np.int32).reshape(-1, 2), np.array(weights)
 
 
@@ -215,12 +188,31 @@ def _weight(table: Table, field: str, line: int) -> float:
     return table.number(field, line)
 
 
-def _check_comments(table: Table, labels: dict[str, int], width: int) -> None:
-    """Where labels start with # or %, a line that does so may be an edge, not a comment."""
-    for mark in {label[0] for label in labels} & {"#", "%"}:
-        for found in re.finditer(rf'(?m)^[ \t]*{mark}[^\s"][^"\n]*$', table.text):
-            if len(split(found[0], table.delimiter)) == width:
-                line = table.text.count("\n", 0, found.start()) + 1
-                raise fail(
-                    line, f"this may be a comment or an edge; quote labels that start with {mark}"
-                )
+def _check_comments(
+    table: Table, first: Row, labels: Sequence[Hashable], columns: list[int], width: int
+) -> None:
+    """Refuse where what was skipped as a comment could as well be a label."""
+    text, delimiter = table.text, table.delimiter
+    if "#" not in text and "%" not in text:
+        return
+    known = set(map(str, labels))
+    marks = {label[0] for label in known}
+
+    def doubt(found: re.Match[str]) -> InputError:
+        cause = (
+            "this may be a comment or a label; quote labels that hold # or %, or drop the comment"
+        )
+        return fail(text.count("\n", 0, found.start()) + 1, cause)
+
+    for found in re.finditer(r'(?m)^[ \t]*([#%])[^\s"][^"\n]*$', text):
+        if len(fields := split(found[0], delimiter)) == width:
+            bare = fields[0].lstrip("#%")  # an edge that was commented out has an ordinary label
+            new = delimiter and bare not in known and not numeric([bare])
+            entry = numeric([fields[columns[2]]]) if len(columns) == 3 else fields[1] in known
+            if found[1] in marks or (new and entry):
+                raise doubt(found)
+    if delimiter and "#" in text:
+        for found in re.compile(r'(?m)^([^#%"\n]*)[ \t]#[ \t]').finditer(text, first.start):
+            fields = split(found[1], delimiter)
+            if len(fields) - 1 in columns[:2] and not numeric(fields[-1:]):
+                raise doubt(found)

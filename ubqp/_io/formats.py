@@ -24,6 +24,7 @@ SUFFIXES = {
     ".edgelist": "edgelist",
     ".edges": "edgelist",
 }
+SPINS = "coo of spins"
 MATRIX_HINT = "say what it means with --format graph or --format qubo"
 
 
@@ -41,12 +42,17 @@ def parse(data: bytes, suffix: str, options: Options) -> Problem:
         notes += more
     if options.index and layout != "orlib":
         raise InputError(f"--index picks a problem of an OR-Library file, and this is {layout}")
-    if layout == "qbsolv" and meaning in ("graph", "multigraph"):
-        raise InputError(f"this is a qbsolv QUBO, which --format {meaning} cannot read")
+    if layout in ("qbsolv", "coo", SPINS) and meaning in ("graph", "multigraph"):
+        raise InputError(f"this is a {layout} model, which --format {meaning} cannot read")
     if layout in ("biqmac", "mqlib", "orlib"):
         default = "min" if layout == "biqmac" else "max"
         problem = Problem.from_qubo(indexed.mirrored(terms), sense=options.sense or default)
-    elif layout == "qbsolv" or meaning == "qubo":
+    elif layout == SPINS:  # dimod lists the fields on the diagonal
+        own = terms.rows == terms.cols
+        fields = np.bincount(terms.rows[own], terms.weights[own], len(terms.labels))
+        couplings = terms._replace(weights=terms.weights * ~own)
+        problem = Problem.from_ising(fields, couplings, sense=options.sense or "min")
+    elif layout in ("qbsolv", "coo") or meaning in ("qubo", "coo"):
         problem = Problem.from_qubo(terms, sense=options.sense or "min")
     else:
         problem = _graph(layout, terms, meaning, options.sense or "max")
@@ -56,7 +62,7 @@ def parse(data: bytes, suffix: str, options: Options) -> Problem:
 
 def _read_text(text: str, suffix: str, options: Options) -> tuple[str, Terms, list[str]]:
     layout = options.format
-    if layout in (None, "graph", "qubo", "multigraph"):
+    if layout in (None, "graph", "qubo", "coo", "multigraph"):
         layout = _declared(text) or layout or ("dimacs" if suffix in (".col", ".clq") else None)
     if layout == "qbsolv":
         return layout, indexed.read_qbsolv(text, options.decimal), []
@@ -68,9 +74,13 @@ def _read_text(text: str, suffix: str, options: Options) -> tuple[str, Terms, li
     if layout in (None, "multigraph"):
         layout = _guess(table, suffix, matrix=layout is None and options.header is None)
     if layout == "mtx":
-        return layout, indexed.read_market(table, mirror=options.format == "qubo"), []
+        return layout, indexed.read_market(table, mirror=options.format in ("qubo", "coo")), []
     if layout in ("graph", "qubo"):
         return "matrix", read_dense(table), []
+    if layout in ("coo", SPINS):
+        if len(table.head[-1].fields) < 3:
+            raise fail(table.head[-1].line, "expected two labels and a coefficient")
+        return layout, *read_edges(table, options.header, multigraph=True)
     if layout == "edgelist":
         return layout, *read_edges(table, options.header, multigraph=options.format == "multigraph")
     if layout == "orlib":
@@ -95,6 +105,8 @@ def _declared(text: str) -> str | None:
     """The format that the text names itself."""
     if re.search(r"(?mi)^[ \t]*%%MatrixMarket", text[:9999]):
         return "mtx"
+    if found := re.search(r"(?mi)^#[ \t]*vartype[ \t]*[:=][ \t]*(spin|binary)\b", text[:9999]):
+        return SPINS if found[1].lower() == "spin" else "coo"
     head = text[:1_000_000]
     if re.search(r"(?mi)^[ \t]*p[ \t]+qubo[ \t]+\S+[ \t]", head):
         return "qbsolv"

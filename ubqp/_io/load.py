@@ -32,7 +32,8 @@ def load(
         UBQP_DATA, then in the cache, then downloaded; or a name such as "gen-torus-400".
     format : str, optional
         One of gset, mtx, dimacs, edgelist, multigraph, graph (an adjacency matrix), biqmac,
-        orlib, mqlib, qbsolv and qubo (a matrix). Needed only where a file allows two readings.
+        orlib, mqlib, qbsolv, coo and qubo (a matrix). Needed only where a file allows two
+        readings.
     sense : {"min", "max"}, optional
         Overrides the convention of the format.
     index : int, optional

@@ -11,10 +11,12 @@ from scipy import sparse
 
 from .._errors import InputError, check_size
 from .._model.terms import Terms, matrix_terms
+from .columns import names_entries
 from .decode import check_bytes
 from .table import Row, Table, fail, numeric
 
 NPY, NPZ = b"\x93NUMPY", b"PK\x03\x04"
+LIST_HINT = "a list of entries, give --format edgelist or --format coo"
 
 
 def read_binary(data: bytes) -> Terms:
@@ -84,7 +86,7 @@ def _locate(table: Table) -> tuple[Row, Row | None, bool] | None:
 def looks_square(table: Table) -> bool:
     """Whether the text is a matrix, or could be one. Named columns over an edge list are not."""
     found, last = _locate(table), table.head[-1].fields
-    if found and found[1] and not found[2] and len(last) <= 3:
+    if found and found[1] and not found[2] and (len(last) <= 3 or names_entries(found[1])):
         return False
     return bool(found) or (len(last) > 4 and numeric(last))
 
@@ -97,10 +99,11 @@ def read_dense(table: Table) -> Terms:
         mostly = (r for r in table.head if 2 * sum(numeric([v]) for v in r.fields) >= len(r.fields))
         first = next(mostly, table.head[0])
         values = table.numbers(first, width, f"{width} numbers")
-        raise fail(
-            first.line, f"the matrix is {len(values)} x {values.shape[1]}; it must be square"
-        )
+        hint = f" (for {LIST_HINT})" if width == 3 else ""
+        raise fail(first.line, f"the matrix is {len(values)} x {width}; it must be square{hint}")
     first, names, labelled_rows = found
+    if names and not labelled_rows and names_entries(names):
+        raise fail(names.line, f"this heads no matrix; for {LIST_HINT}")
     if labelled_rows:
         rows = list(table.rows(first))
         if ragged := [row for row in rows if len(row.fields) != width]:

@@ -6,7 +6,7 @@ from .._errors import InputError, check_choice, check_integer
 
 FORMATS = (
     *("gset", "mtx", "dimacs", "edgelist", "multigraph", "graph"),
-    *("biqmac", "orlib", "mqlib", "qbsolv", "qubo"),
+    *("biqmac", "orlib", "mqlib", "qbsolv", "coo", "qubo"),
 )
 
 

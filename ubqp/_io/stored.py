@@ -42,7 +42,11 @@ def read_stored(path: Path) -> tuple[dict[str, Any], Options]:
     """The record, and the options with which its problem was read."""
     try:
         record = json.loads(decode(read_bytes(path), None)[0])
-        if not isinstance(record, dict) or record.get("format") != FORMAT:
+        if (
+            not isinstance(record, dict)
+            or record.get("format") != FORMAT
+            or "version" not in record
+        ):
             raise InputError("this is not a file written by `ubqp solve --output`")
         if record.get("version") != VERSION:
             raise InputError(f"format version {record.get('version')!r} needs a later ubqp")

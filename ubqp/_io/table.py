@@ -23,6 +23,7 @@ _GROUPED = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _THOUSANDS = re.compile(
     r"[-+\u2212]?[1-9][0-9]{0,2}([., '])[0-9]{3}(\1[0-9]{3})*((?!\1)[.,][0-9]+)?"
 )
+_SURE_POINT = re.compile(r"(?<![0-9])0?\.|[0-9]{4}\.|\.(?![0-9]{3}(?![0-9eE]))")
 _WORD = re.compile(r'"([^"]*)"|\{.*\}|[^ \t\f\v]+')
 _REMARK = re.compile(r'[ \t]#(?:[ \t][^"]*)?$')
 
@@ -113,13 +114,20 @@ class Table:
         sure = "," in self._sure
         if "," in self._marks and ("." in self._marks or not (sure or self.delimiter == ";")):
             doubtful.append("." if sure and "." in self._marks else ",")
+        if self.delimiter == ";" and "." in self._marks and "." not in self._sure:
+            doubtful.append(".")  # semicolons come from sheets that write a thousand as 1.000
         if doubtful and not self.decimal:
             line, field = self._marks[doubtful[0]]
             raise fail(line, f"{field!r} may mark decimals or thousands; say which with --decimal")
 
+    def _needs_care(self, numbers: str) -> bool:
+        """Whether a point in this text may not be a decimal one, as the fast readers assume."""
+        unsure = self.delimiter == ";" and "." in numbers and not _SURE_POINT.search(numbers)
+        return self.decimal == "," or (unsure and not self.decimal)
+
     def plain_numbers(self, first: Row) -> np.ndarray | None:
         """All rows from `first` by NumPy's fast reader, if they are regular and plainly written."""
-        if self.decimal == ",":
+        if self._needs_care(self.text[first.start :]):
             return None
         body = io.BytesIO(self.text[first.start :].encode())
         try:
@@ -149,6 +157,8 @@ class Table:
         texts = cells[:, columns[2]] if len(columns) == 3 else np.full(len(cells), "1", object)
         which, numbers = pd.factorize(texts)
         if not all(v and v == v.strip() for v in labels) or not all(map(_PLAIN.fullmatch, numbers)):
+            return None
+        if self._needs_care(" ".join(numbers)):
             return None
         weights = numbers.astype(float)[which]
         return (
