@@ -8,10 +8,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import ubqp
+from ubqp._io.options import Options
+from ubqp._io.stored import with_certificate
 from ubqp._sdp import cholesky
+from ubqp._verify import Rejected, verify
 
 KINDS = {
     "gen-signed-60": "cholesky",
@@ -60,12 +64,23 @@ def test_verify_accepts_the_truth_and_rejects_each_lie(stored, cli):
     value = problem.value(worse)
     closed = {"x": worse, "value": value, "bound": value, "gap": 0}
     lies = [{"x": worse}, {"value": record["value"] + 1}, {"x": x[1:]}, closed]
+    lies += [{"value": str(record["value"])}, {"status": "Optimal"}]
     if record["y"]:
         lies += [closed | {"y": [v / 100 for v in record["y"]]}, {"status": "optimal"}]
     for lie in lies:
         path.write_text(json.dumps(record | lie))
         status, _, error = cli("verify", name, path)
         assert (status, "is rejected" in error) == (1, True), lie
+
+
+@pytest.mark.parametrize("penalty", [1e3, 1e12, 1e15])
+def test_large_penalties_hide_no_false_optimum_from_verify(penalty):
+    Q = np.diag(np.arange(1.0, 19)) + penalty * (np.ones((18, 18)) - 2 * np.eye(18))
+    problem = ubqp.Problem.from_qubo(Q)  # exactly one variable is 1, and the first is the cheapest
+    record = with_certificate(problem, ubqp.solve(problem), Options())
+    verify(problem, record)
+    with pytest.raises(Rejected, match="a solution has the value"):
+        verify(problem, record | {"x": np.eye(18)[1], "value": 2 - penalty, "bound": 2 - penalty})
 
 
 def test_a_solution_in_format_version_1_still_verifies(cli):

@@ -185,6 +185,8 @@ def _verify(args: argparse.Namespace) -> int:
         f"{record['value']:.15g}, and the bound {record['bound']:.15g} "
         f"({BOUNDS[record['bound_kind']]})"
     )
+    if used := [f"{name} {value}" for name, value in asdict(options).items() if value is not None]:
+        print(f"read with the options: {', '.join(used)}")
     return 0
 
 

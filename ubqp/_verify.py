@@ -29,7 +29,7 @@ def verify(problem: Any, record: dict[str, Any]) -> None:
         return [*(w * (x[i] != x[j] if kind == "cut" else x[i] * x[j])), *(h * x), problem.offset]
 
     x, low = np.array(record["x"], dtype=float), 0 if kind == "qubo" else -1
-    value, bound, how = float(record["value"]), float(record["bound"]), record["bound_kind"]
+    value, bound, how = record["value"] + 0.0, record["bound"] + 0.0, record["bound_kind"]
     require(record["labels"] == problem.labels, "the labels are not this problem's")
     require(x.shape == (n,) and np.isin(x, (low, 1)).all(), f"x is not {n} values of {low} or 1")
     require((actual := math.fsum(objective(x))) == value, f"x has the value {actual}, not {value}")
@@ -37,7 +37,8 @@ def verify(problem: Any, record: dict[str, Any]) -> None:
     gap = abs(bound - value) / (max(abs(bound), abs(value)) or 1)
     require(math.isclose(gap, record["gap"]), f"the gap is {gap}, not {record['gap']}")
     proved = value == bound and how != "probabilistic"
-    require(proved or record["status"] != "optimal", "'optimal' needs a proved bound that is met")
+    statuses = ["finished", "time_limit", "interrupted"] + ["optimal"] * proved
+    require(record["status"] in statuses, f"nothing here proves the status {record['status']!r}")
 
     # Over 0/1 variables b, the maximised objective is base + linear'b + the sum of pair b_i b_j.
     both = (Q + Q.T).tocsr()
@@ -48,9 +49,10 @@ def verify(problem: Any, record: dict[str, Any]) -> None:
 
     if how == "enumeration":
         require(n <= 24, "enumeration is claimed for more than 24 variables")
-        most = float(base) + _largest(sign * pair * Q.toarray() + np.diag(linear))
-        doubt = 8 * n * n * EPS * (abs(w).sum() + abs(h).sum()) + 2 * EPS * abs(most)
-        require(most - doubt <= sign * bound, f"a solution has the value {sign * most}")
+        M = np.frompyfunc(Fraction, 1, 1)(sign * pair * Q.toarray())
+        M[np.diag_indices(n)] = [sign * _exact([own * h[k], *(shared * rows[k])]) for k in range(n)]
+        most = float(base + _largest(M))
+        require(most <= sign * bound, f"a solution has the value {sign * most}")
         return
     if how == "termwise":
         best = np.abs(np.r_[w, h]) if kind == "spin" else np.maximum(sign * np.r_[w, h], 0)
@@ -85,12 +87,18 @@ def _exact(terms: list[float]) -> Fraction:
     return total
 
 
-def _largest(M: np.ndarray) -> float:
-    """max b'Mb over 0/1 vectors, for upper-triangular M, as a table of two halves."""
-    k = len(M) // 2
+def _largest(M: np.ndarray) -> Fraction:
+    """max b'Mb over 0/1 vectors, for upper-triangular M: exactly, 32 bits at a time."""
+    k, unit = len(M) // 2, max((v.denominator for v in M.flat), default=1)
     a, b = (np.arange(2**m)[:, None] >> np.arange(m) & 1 for m in (k, len(M) - k))
-    first, second = (a @ M[:k, :k] * a).sum(axis=1), (b @ M[k:, k:] * b).sum(axis=1)
-    return float((first[:, None] + a @ M[:k, k:] @ b.T + second).max())
+    whole, most, behind = abs(M) * unit // 1, 0, np.zeros(1)
+    for shift in reversed(range(0, max(whole.flat, default=0).bit_length(), 32)):
+        D = (np.sign(M) * (whole >> shift & 2**32 - 1)).astype(float)
+        first, second = (a @ D[:k, :k] * a).sum(axis=1), (b @ D[k:, k:] * b).sum(axis=1)
+        table = behind * 2**32 + (first[:, None] + a @ D[:k, k:] @ b.T + second)
+        most = most * 2**32 + int(table.max())
+        behind = np.maximum(table - table.max(), -1024)  # the bits to come cannot make up for more
+    return Fraction(most, unit)
 
 
 def _semidefinite(y: np.ndarray, A: Any, how: str, steps: int) -> bool:
