@@ -128,3 +128,21 @@ def test_bad_objects_are_named(given, cause):
 def test_bad_solutions_are_named(x, cause):
     with pytest.raises(InputError, match=cause):
         Problem.from_qubo(np.eye(2)).value(x)
+
+
+def test_a_dok_matrix_keeps_its_shape_and_order():
+    Q = sparse.dok_array((4, 4))
+    Q[3, 3], Q[1, 1] = -1, 2
+    assert Problem.from_qubo(Q).linear.tolist() == [0, 2, 0, -1]
+
+
+def test_a_series_is_scored_by_its_labels():
+    problem = Problem.from_qubo({("a", "a"): 1, ("b", "b"): 10})
+    assert problem.value(pd.Series({"b": 1, "a": 0})) == 10
+
+
+def test_a_float32_dimod_model_is_converted_without_loss():
+    model = dimod.BQM({"a": 1, "b": 1e8}, {("a", "b"): 3}, 0, "SPIN", dtype=np.float32)
+    assert Problem.from_qubo(model).value({"a": 1, "b": 0}) == 1 - 1e8 - 3
+    with pytest.raises(InputError, match="BinaryQuadraticModel"):
+        Problem.from_ising(dimod.BinaryPolynomial({"abc": 1}, "SPIN"))

@@ -104,3 +104,9 @@ def test_a_dense_matrix_that_cannot_fit_is_refused():
 def test_bad_parameters_are_named(bad):
     with pytest.raises(InputError, match=f"^{next(iter(bad))} must"):
         relax(Problem([[0, 1], [1, 0]]), **bad)
+
+
+@pytest.mark.parametrize("weight", [5e-324, 1e-320, 1e-299])
+def test_weights_near_underflow_get_a_true_bound(weight):
+    path = ubqp.Problem.from_graph({(i, i + 1): weight for i in range(30)})
+    assert ubqp.relax(path).bound >= path.value([1, -1] * 15 + [1])

@@ -2,7 +2,8 @@
 
 import copy
 import hashlib
-from collections.abc import Hashable, Mapping, Sequence
+import sys
+from collections.abc import Hashable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, Self
@@ -124,7 +125,7 @@ class Problem(Summary):
     def value(self, x: Any) -> float:
         """The objective at `x`, summed exactly and rounded once.
 
-        `x` is a vector in the order of `labels`, or a dict keyed by them.
+        `x` is a vector in the order of `labels`, or a dict or Series keyed by them.
         """
         return float(self._exact_value(x))
 
@@ -137,7 +138,7 @@ class Problem(Summary):
         return list(self._labels)
 
     def _exact_value(self, x: Any) -> Fraction:
-        if isinstance(x, Mapping):
+        if hasattr(x, "items"):
             if missing := [label for label in self._labels if label not in x]:
                 raise InputError(f"x lacks the variable {missing[0]!r}")
             x = [x[label] for label in self._labels]
@@ -180,10 +181,18 @@ class Problem(Summary):
 
     @classmethod
     def _from_dimod(cls, model: Any, vartype: str, other: Any, offset: float, sense: str) -> Self:
-        if other is not None or not hasattr(model.vartype, "name"):
+        dimod = sys.modules.get("dimod")  # loaded already, if this is one of its models
+        if other is not None or not dimod or not isinstance(model, dimod.BinaryQuadraticModel):
             raise InputError("a dimod model must be a BinaryQuadraticModel, and be given alone")
-        model = model.change_vartype(vartype, inplace=False)
-        linear, quadratic, offset = dict(model.linear), dict(model.quadratic), model.offset + offset
+        linear, quadratic = dict(model.linear), dict(model.quadratic)
+        offset = real_array(offset, "offset") + real_array(model.offset, "the model's offset")
+        if model.vartype.name != vartype:  # converted in float64, whatever the model's own type
+            wide = dimod.BinaryQuadraticModel(model.vartype, dtype=np.float64)
+            wide.add_linear_from(linear)
+            wide.add_quadratic_from(quadratic)
+            wide.change_vartype(vartype)
+            linear, quadratic = dict(wide.linear), dict(wide.quadratic)
+            offset += wide.offset
         if vartype == "SPIN":
             return cls.from_ising(linear, quadratic, offset, sense)
         return cls.from_qubo(quadratic, linear, offset, sense)

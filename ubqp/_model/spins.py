@@ -49,6 +49,11 @@ class SpinForm:
     def size(self) -> int:
         return int(self.A.shape[0])
 
+    @property
+    def vanishes(self) -> bool:
+        """Whether A is zero, or so near underflow that only the termwise bound is safe."""
+        return bool(self.strength.max(initial=0) < 1e-300)
+
     @cached_property
     def edges(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Pairs i < j with weights w, such that s'As = sum of w s_i s_j."""

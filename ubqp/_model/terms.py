@@ -71,11 +71,16 @@ def pair_terms(
     return Terms(list(index), pairs[:, 0], pairs[:, 1], values)
 
 
+def _is_dict(matrix: Any) -> bool:
+    """SciPy's DOK matrices are dicts too, but have a shape."""
+    return isinstance(matrix, Mapping) and not sparse.issparse(matrix)
+
+
 def matrix_terms(matrix: Any, name: str, labels: Iterable[Hashable] = ()) -> Terms:
     """Terms of any accepted matrix. `labels` come first if the matrix is a dict."""
     if isinstance(matrix, Terms):
         return matrix._replace(weights=real_array(matrix.weights, name))
-    if isinstance(matrix, Mapping):
+    if _is_dict(matrix):
         return _counted_in_order(pair_terms(matrix.items(), name, labels))
     if hasattr(matrix, "columns") and hasattr(matrix, "loc"):
         own = matrix.index.tolist()
@@ -122,7 +127,7 @@ def with_linear(matrix: Any, linear: Any, names: tuple[str, str]) -> tuple[Terms
     keys = [key for key, _ in linear.items()] if keyed else list(range(len(values)))
     terms = matrix_terms(matrix, names[0], dict.fromkeys(keys))
     n = len(terms.labels)
-    if not keyed and not isinstance(matrix, Mapping) and len(values):
+    if not keyed and not _is_dict(matrix) and len(values):
         if len(values) != n:
             raise InputError(f"{names[1]} has {len(values)} entries; {names[0]} has {n} rows")
         return terms, values

@@ -92,9 +92,10 @@ def relax(
         if solver == "cvxpy":
             raise InputError('time_limit needs solver="lowrank"')
     clock = Clock.after(time_limit)
-    if not form.A.nnz:
-        value, point = form.in_user_units(0), Point.from_factor(np.ones((form.size, 1)))
-        return Relaxation(value, value, point, "converged", "termwise", 0)
+    if form.vanishes:
+        value, bound = form.in_user_units(form.A.sum()), float(form.sign * form.termwise)
+        V, status = np.ones((form.size, 1)), "converged" if value == bound else "inexact"
+        return Relaxation(value, bound, Point.from_factor(V), status, "termwise", 0)
     if solver == "cvxpy":
         V, certificate, status, iterations = _through_cvxpy(form, tol)
     with serial_blas():

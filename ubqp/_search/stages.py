@@ -65,7 +65,9 @@ def _relax_and_collapse(
 ) -> None:
     form = incumbent.form
     work = form.A.nnz + 8 * form.size
-    if incumbent.optimal or clock.left() < 4e-8 * form.A.nnz + 3e-6 * form.size:
+    if incumbent.optimal or form.vanishes:
+        return
+    if clock.left() < 4e-8 * form.A.nnz + 3e-6 * form.size:
         return  # no time even to set the relaxation up
     bar.stage = "bounding"
     sweeps = int(np.clip(2e8 / work, 40, 3000))
