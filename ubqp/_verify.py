@@ -44,13 +44,13 @@ def verify(problem: Any, record: dict[str, Any]) -> None:
     both = (Q + Q.T).tocsr()
     rows = np.split(both.data, both.indptr[1:-1])[:n]
     own, shared, pair = {"cut": (0, 1, -2), "qubo": (1, 0, 1), "spin": (2, -2, 4)}[kind]
-    linear = sign * np.array([math.fsum([own * h[k], *(shared * r)]) for k, r in enumerate(rows)])
+    linear_terms = ([own * h[k], *(shared * r)] for k, r in enumerate(rows))
     base = sign * _exact(objective(np.full(n, low)))
 
     if how == "enumeration":
         require(n <= 24, "enumeration is claimed for more than 24 variables")
         M = np.frompyfunc(Fraction, 1, 1)(sign * pair * Q.toarray())
-        M[np.diag_indices(n)] = [sign * _exact([own * h[k], *(shared * rows[k])]) for k in range(n)]
+        M[np.diag_indices(n)] = [sign * _exact(terms) for terms in linear_terms]
         most = float(base + _largest(M))
         require(most <= sign * bound, f"a solution has the value {sign * most}")
         return
@@ -73,6 +73,7 @@ def verify(problem: Any, record: dict[str, Any]) -> None:
     for scale in (2**k for k in range(9)):  # whole weights allow only a lattice of values
         scaled = np.r_[w, h] * scale
         if (scaled == np.rint(scaled)).all() and abs(scaled).sum() < 2**53:
+            linear = np.array([math.fsum(terms) for terms in linear_terms])
             step = Fraction(math.gcd(*map(int, np.r_[linear, pair * w] * scale)), scale)
             top = base + step * math.floor((top - base) / step) if step else base
             break

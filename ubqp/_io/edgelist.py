@@ -97,15 +97,18 @@ def _lacks_weight(table: Table, row: Row) -> bool:
 
 def _is_header(table: Table, first: Row, terms: Terms) -> tuple[bool, list[str]]:
     """Whether a first row whose labels occur nowhere else is a header, and a note if unsure."""
+    by_pandas = table.delimiter and first.fields in (["0", "1"], ["0", "1", "2"])
+    two_words = len(first.fields) == 2 and not any(map(NUMBER.fullmatch, first.fields))
+    if not (by_pandas or two_words):
+        return False, []
     uses = np.bincount(np.r_[terms.rows, terms.cols])
     if uses[[terms.rows[0], terms.cols[0]]].max() > 1:
         return False, []
     cause = f"{', '.join(first.fields)!r} may be a header or an edge; give --header or --no-header"
     others = [str(label) for label in terms.labels[2:]]
-    by_pandas = table.delimiter and first.fields in (["0", "1"], ["0", "1", "2"])
-    if by_pandas and not any(map(NUMBER.fullmatch, others)):
-        raise fail(first.line, cause)
-    if len(first.fields) > 2 or any(map(NUMBER.fullmatch, first.fields)):
+    if by_pandas:
+        if not any(map(NUMBER.fullmatch, others)):
+            raise fail(first.line, cause)
         return False, []
     if numeric(others):
         return True, []
@@ -195,7 +198,8 @@ def _check_comments(
     text, delimiter = table.text, table.delimiter
     if "#" not in text and "%" not in text:
         return
-    known = set(map(str, labels))
+    skipped = list(re.finditer(r'(?m)^[ \t]*([#%])[^\s"][^"\n]*$', text))
+    known = set(map(str, labels)) if skipped else set()
     marks = {label[0] for label in known}
 
     def doubt(found: re.Match[str]) -> InputError:
@@ -204,7 +208,7 @@ def _check_comments(
         )
         return fail(text.count("\n", 0, found.start()) + 1, cause)
 
-    for found in re.finditer(r'(?m)^[ \t]*([#%])[^\s"][^"\n]*$', text):
+    for found in skipped:
         if len(fields := split(found[0], delimiter)) == width:
             bare = fields[0].lstrip("#%")  # an edge that was commented out has an ordinary label
             new = delimiter and bare not in known and not numeric([bare])

@@ -127,9 +127,11 @@ class Table:
 
     def plain_numbers(self, first: Row) -> np.ndarray | None:
         """All rows from `first` by NumPy's fast reader, if they are regular and plainly written."""
-        if self._needs_care(self.text[first.start :]):
+        text = self.text[first.start :]
+        if self._needs_care(text):
             return None
-        body = io.BytesIO(self.text[first.start :].encode())
+        body = io.BytesIO(text.encode())
+        del text  # a copy of nearly the whole file
         try:
             with warnings.catch_warnings(action="error"):
                 values = np.loadtxt(body, delimiter=self.delimiter, ndmin=2, encoding="utf-8")
