@@ -7,15 +7,17 @@ import argparse
 import shutil
 from pathlib import Path
 
-from ubqp._search.stages import compile_kernels
+from ubqp._solve.warm_up import compile_kernels
 from ubqp._study.records import environment, read_record, write_record
 
-from . import pipeline, relaxation, scale, search, soundness
+from . import pipeline, proofs, relaxation, scale, search, soundness, trees
 from .measure import Part
 
-PARTS: dict[str, Part] = (
-    relaxation.PARTS | pipeline.PARTS | search.PARTS | scale.PARTS | soundness.PARTS
-)
+PARTS: dict[str, Part] = {
+    name: part
+    for module in (relaxation, pipeline, search, proofs, scale, soundness, trees)
+    for name, part in module.PARTS.items()
+}
 
 
 def main() -> None:
@@ -26,7 +28,7 @@ def main() -> None:
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"unknown part {unknown.pop()}; choose from {', '.join(PARTS)}")
-    for program in ("mixing", "sdplr", "csdp", "MQLib"):
+    for program in ("mixing", "sdplr", "csdp", "MQLib", "biqbin"):
         if not shutil.which(program):
             print(f"{program} is not on PATH, so it does not take part")
     compile_kernels()
@@ -37,7 +39,7 @@ def main() -> None:
             if all(row["case"] != case for row in rows):
                 print(name, case, flush=True)
                 rows += [{"case": case, **row} for row in measure(case)]
-                machine = environment("cvxpy", "sdpa-python", "dwave-samplers")
+                machine = environment("cvxpy", "sdpa-python", "dwave-samplers", "pyscipopt")
                 write_record(path, {"environment": machine, "rows": rows})
 
 

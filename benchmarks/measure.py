@@ -8,6 +8,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ubqp import Problem
+from ubqp._kernels.runtime import Clock
+from ubqp._search.incumbent import Incumbent, Solution
+from ubqp._solve.progress import Progress
+from ubqp._solve.stages import Stages
+from ubqp._solve.store import Store
 
 T = TypeVar("T")
 Row = dict[str, Any]
@@ -34,6 +39,18 @@ def repeated(call: Callable[[int], tuple[float, T]]) -> tuple[Row, T]:
         seconds, result = call(len(times))
         times.append(seconds)
     return {"seconds": float(f"{median(times):.4g}"), "runs": len(times)}, result
+
+
+def run_stages(
+    problem: Problem, limit: float | None, seed: int, threads: int, bounds: bool = True
+) -> Solution:
+    """`solve` with no enumeration, and perhaps with no work on the bound."""
+    clock = Clock.after(limit)
+    incumbent = Incumbent(problem, clock.halt)
+    bar, store = Progress(incumbent, limit, wanted=False), Store(None, incumbent)
+    if not incumbent.optimal:
+        Stages(incumbent, clock, seed, threads, bar, store, bounds=bounds).run()
+    return incumbent.solution("finished")
 
 
 def value(problem: Problem, x: np.ndarray) -> float:

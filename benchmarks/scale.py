@@ -14,7 +14,7 @@ import numpy as np
 
 import ubqp
 from ubqp._sdp.mixing import Mixer
-from ubqp._search.stages import compile_kernels
+from ubqp._solve.warm_up import compile_kernels
 from ubqp._study.case import Case
 
 from .measure import Part, Row, repeated, timed, value

@@ -1,22 +1,20 @@
-"""`solve` against the heuristics, on the paper's instances, and with its stages switched off."""
+"""`solve` against the heuristics, on the paper's instances, and with no work on the bound."""
 
 import shutil
 from collections.abc import Iterator
 from functools import partial
 from importlib.util import find_spec
+from itertools import product
 
 import numpy as np
 from scipy import sparse
 
 import ubqp
-from ubqp._kernels.runtime import Clock, available_cores
-from ubqp._search.progress import Progress
-from ubqp._search.result import Incumbent
-from ubqp._search.stages import run_stages
+from ubqp._kernels.runtime import available_cores
 from ubqp._study.tables import published
 
 from . import peers
-from .measure import Part, Row, timed, value
+from .measure import Part, Row, run_stages, timed, value
 
 RACE = ["G1", "G11", "G14", "G18", "G22", "G27", "G35", "G55", "G70", "G81"]
 FAMILIES = ["gen-dense-1000", "gen-heavy-5000", "gen-glass-2744", "gen-planar-3000", "G81"]
@@ -66,19 +64,11 @@ def quality(name: str) -> Iterator[Row]:
 
 def ablation(name: str) -> Iterator[Row]:
     problem = ubqp.load(name)
-    stages = {"search": (False, False), "bound, search": (True, False), "all": (True, True)}
-    for limit in (0.1, 1):
-        for seed in range(5):
-            for label, (bound, collapse) in stages.items():
-                clock = Clock.after(limit)
-                best = Incumbent(problem, clock.halt)
-                bar = Progress(best, limit, wanted=False)
-                run_stages(
-                    best, clock, seed, available_cores(), bar, bound=bound, collapse=collapse
-                )
-                found = best.solution("time_limit")
-                row = {"solver": label, "limit": limit, "seed": seed}
-                yield row | {"value": value(problem, found.x), "bound": found.bound}
+    for limit, seed in product((0.1, 1), range(5)):
+        for label, bounds in {"search": False, "search and bound": True}.items():
+            found = run_stages(problem, limit, seed, available_cores(), bounds)
+            row = {"solver": label, "limit": limit, "seed": seed}
+            yield row | {"value": value(problem, found.x), "bound": found.bound}
 
 
 PARTS: dict[str, Part] = {

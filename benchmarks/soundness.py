@@ -7,12 +7,8 @@ from itertools import product
 import numpy as np
 
 import ubqp
-from ubqp._kernels.runtime import Clock
-from ubqp._search.progress import Progress
-from ubqp._search.result import Incumbent
-from ubqp._search.stages import run_stages
 
-from .measure import Part, Row
+from .measure import Part, Row, run_stages
 
 
 def random_problem(seed: int) -> ubqp.Problem:
@@ -49,17 +45,14 @@ def brute_force(problem: ubqp.Problem) -> float:
 
 
 def faults(seed: int) -> list[str]:
-    """What is wrong on this problem. `solve` would only enumerate, so its stages are run too."""
+    """What is wrong with `solve`, its stages and `relax` on this problem."""
     problem = random_problem(seed)
     optimum, sign = brute_force(problem), 1 if problem.sense == "max" else -1
-    clock = Clock()
-    incumbent = Incumbent(problem, clock.halt)
-    if not incumbent.optimal:
-        run_stages(incumbent, clock, seed, 1, Progress(incumbent, None, wanted=False))
-    solutions = {"solve": ubqp.solve(problem), "stages": incumbent.solution("finished")}
+    solutions = {"solve": ubqp.solve(problem), "stages": run_stages(problem, None, seed, 1)}
     bounds = {name: best.bound for name, best in solutions.items()}
     for sweeps in (0, 1, 5, 100_000):
         bounds[f"relax, {sweeps} sweeps"] = ubqp.relax(problem, seed=seed, max_iter=sweeps).bound
+    bounds["relax with cuts"] = ubqp.relax(problem, seed=seed, max_iter=seed % 400, cuts=True).bound
     found = [
         f"bound of {name}" for name, bound in bounds.items() if not sign * (bound - optimum) >= 0
     ]

@@ -57,7 +57,7 @@ def test_what_makes_a_step_out_of_date():
         (["-p", "epss", "0.1"], "epss is not a parameter.* Did you mean eps"),
         (["-p", "eps", "0"], "eps must be"),
         (["-p", "p", "1.5"], "p must be"),
-        (["--notebooks", "11"], "--notebooks must be"),
+        (["--notebooks", "12"], "--notebooks must be"),
         (["gen-torrus-400"], "Did you mean gen-torus-400"),
     ],
 )

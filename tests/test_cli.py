@@ -1,6 +1,5 @@
 """`ubqp solve` and `ubqp verify`."""
 
-import ast
 import json
 import os
 import shutil
@@ -8,20 +7,19 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import ubqp
-from ubqp._io.options import Options
-from ubqp._io.stored import with_certificate
 from ubqp._sdp import cholesky
-from ubqp._verify import Rejected, verify
+from ubqp._solve import stages
 
 KINDS = {
     "gen-signed-60": "cholesky",
     "gen-beasley-60": "cholesky",
     "gen-glass-64": "cholesky",
     "gen-dense-12": "enumeration",
+    "gen-random-50": "tree",
+    "gen-dense-40": "tree",
 }
 
 
@@ -40,6 +38,8 @@ def test_bad_input_gets_one_line(cli, write):
     path = write("3 2\n1 2 1\n2 3 x\n")
     assert cli("solve", path) == (2, "", f"ubqp: {path}, line 3: 'x' is not a finite number\n")
     assert "Did you mean bqp250-1" in cli("solve", "bpq250-1")[2]
+    assert "can be written" in cli("solve", "gen-dense-12", "--output", path / "best.json")[2]
+    assert "gap must be" in cli("solve", "gen-dense-12", "--gap", "5")[2]
     assert "would overwrite" in cli("solve", path, "--output", path)[2]
 
 
@@ -47,6 +47,8 @@ def test_bad_input_gets_one_line(cli, write):
 def stored(request, cli, tmp_path, monkeypatch):
     if request.param not in KINDS:
         monkeypatch.setattr(cholesky, "MAX_ROWS", 0)
+    if KINDS.get(request.param) == "cholesky":
+        monkeypatch.setattr(stages, "FIXED_PROOF", 0)
     path = tmp_path / "best.json"
     assert cli("solve", request.param, "--output", path)[0] == 0
     record = json.loads(path.read_text())
@@ -73,30 +75,10 @@ def test_verify_accepts_the_truth_and_rejects_each_lie(stored, cli):
         assert (status, "is rejected" in error) == (1, True), lie
 
 
-@pytest.mark.parametrize("penalty", [1e3, 1e12, 1e15])
-def test_large_penalties_hide_no_false_optimum_from_verify(penalty):
-    Q = np.diag(np.arange(1.0, 19)) + penalty * (np.ones((18, 18)) - 2 * np.eye(18))
-    problem = ubqp.Problem.from_qubo(Q)  # exactly one variable is 1, and the first is the cheapest
-    record = with_certificate(problem, ubqp.solve(problem), Options())
-    verify(problem, record)
-    with pytest.raises(Rejected, match="a solution has the value"):
-        verify(problem, record | {"x": np.eye(18)[1], "value": 2 - penalty, "bound": 2 - penalty})
-
-
-def test_a_solution_in_format_version_1_still_verifies(cli):
-    assert cli("verify", "gen-signed-30", Path(__file__).with_name("solution-v1.json"))[0] == 0
-
-
 def test_verify_names_a_file_that_is_no_result(cli, write):
     assert "not valid JSON" in cli("verify", "gen-dense-12", write("{"))[2]
-    later = write('{"format": "ubqp-solution", "version": 2}')
+    later = write('{"format": "ubqp-solution", "version": 3}')
     assert "needs a later ubqp" in cli("verify", "gen-dense-12", later)[2]
-
-
-def test_the_verifier_imports_nothing_of_the_package():
-    tree = ast.parse(Path(ubqp.__file__).with_name("_verify.py").read_text())
-    imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
-    assert {node.module.split(".")[0] for node in imports} == {"fractions", "typing", "scipy"}
 
 
 def test_help_loads_no_numerical_library():

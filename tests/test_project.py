@@ -55,7 +55,7 @@ def test_notebooks_are_stored_so_that_nbval_compares_them(path):
 
 def test_a_parameter_has_one_default_in_all_notebooks_that_share_a_job():
     seen = {}
-    for number in ("01", "02", "03", "04", "08"):
+    for number in ("01", "02", "03", "04", "08", "11"):
         for name, default in parameters(notebook(number)).items():
             assert seen.setdefault(name, default) == default, name
 
@@ -86,14 +86,23 @@ def test_the_pins_and_the_conda_environment_follow_pyproject():
 
 
 def test_imports_flow_one_way():
-    layers = ["_errors", "_display", "_kernels", "_model", "_sdp", "_rank", "_search"]
+    layers = [
+        "_errors",
+        "_display",
+        "_kernels",
+        "_model",
+        "_sdp",
+        "_rank",
+        "_verify",
+        "_search",
+        "_proof",
+    ]
     core = set(layers)
-    layers += ["_io", "_study", "_batch"]
-    for path in ROOT.glob("ubqp/_*/*.py"):
+    layers += ["_io", "_solve", "_study", "_batch"]
+    for path in ROOT.glob("ubqp/_*/**/*.py"):
+        package, *below = path.relative_to(ROOT / "ubqp").parts
         for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level == 2:
-                assert layers.index(node.module.split(".")[0]) < layers.index(path.parent.name), (
-                    path
-                )
-            elif isinstance(node, ast.Import | ast.ImportFrom) and path.parent.name in core:
+            if isinstance(node, ast.ImportFrom) and node.level == 1 + len(below):
+                assert layers.index(node.module.split(".")[0]) < layers.index(package), path
+            elif isinstance(node, ast.Import | ast.ImportFrom) and package in core:
                 assert not re.search("pandas|matplotlib|papermill|pooch", ast.unparse(node)), path

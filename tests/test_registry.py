@@ -96,6 +96,14 @@ def test_the_projects_tables_hold_the_reference_facts(reference):
     assert sorted(ours.to_numpy().tolist()) == sorted(theirs.to_numpy().tolist())
     for name, _, sha256, url in reference("downloads").itertuples(index=False):
         assert (registry()[name]["sha256"], registry()[name]["url"]) == (sha256, url)
+    for name, value, _ in reference("best_known").itertuples(index=False):
+        assert float(registry()[name]["best_known"]) == value
+
+
+def test_a_file_wins_over_a_name_and_keeps_its_own_sense(real, monkeypatch, write):
+    assert (real("be100.1").sense, real("g05_60.0").kind) == ("max", "cut")
+    monkeypatch.chdir(write(CONTENT, "g05_60.0").parent)
+    assert load("g05_60.0").n == 3
 
 
 @pytest.mark.parametrize("family", FAMILIES)

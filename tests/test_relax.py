@@ -1,5 +1,7 @@
 """The relaxation against closed forms, a second solver and reference values; and its proofs."""
 
+from fractions import Fraction
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -12,7 +14,11 @@ from benchmarks.soundness import random_problem
 from ubqp import InputError, Point, Problem, relax
 from ubqp._kernels.runtime import Clock
 from ubqp._sdp import cholesky, interior
+from ubqp._sdp.certificate import Dual
 from ubqp._study.tables import published
+from ubqp._verify.files import Claim
+from ubqp._verify.leaf import leaf_bound
+from ubqp._verify.objective import spin_terms
 
 
 @pytest.mark.parametrize("n", [3, 5, 151, 2001])
@@ -110,3 +116,37 @@ def test_bad_parameters_are_named(bad):
 def test_weights_near_underflow_get_a_true_bound(weight):
     path = ubqp.Problem.from_graph({(i, i + 1): weight for i in range(30)})
     assert ubqp.relax(path).bound >= path.value([1, -1] * 15 + [1])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_margins_cover_the_tightest_shift_that_factorises(seed):
+    problem = ubqp.load(f"gen-heavy-30-{seed}")
+    dual, low, high = Dual(problem._form), 0.0, 1.0
+    dual.move_to(relax(problem, tol=1e-2).point.F)
+    for _ in range(70):
+        middle = (low + high) / 2
+        low, high = (low, middle) if dual.prove(middle, Clock()) else (middle, high)
+    certificate = dual.prove(high, Clock())
+    constant, terms = spin_terms(problem)
+    assert constant + leaf_bound(terms, Claim(0, (), 0, certificate.y)) <= certificate.bound
+
+    # Exact elimination: the matrix is still positive definite with one margin taken away.
+    y = certificate.y * (1 - (len(certificate.y) + 2) ** 2 * np.finfo(float).eps)
+    S = np.frompyfunc(Fraction, 1, 1)(np.diag(y) - problem._form.A.toarray())
+    while len(S):
+        assert S[0, 0] > 0
+        S = S[1:, 1:] - np.outer(S[1:, 0], S[0, 1:]) / S[0, 0]
+
+
+@pytest.mark.parametrize("n", [3, 700])
+def test_a_nan_is_no_positive_pivot(n):
+    off = sparse.csr_array(ubqp.load(f"gen-sparse-{n}")._form.A)
+    for place in (0, n - 1):
+        diagonal = np.where(np.arange(n) == place, np.nan, 100.0)
+        assert not cholesky.positive_definite(diagonal, off, Clock())
+        assert not cholesky.positive_definite_dense(np.diag(diagonal) + off.toarray())
+
+
+def test_a_negative_pivot_among_the_sparse_ones_is_seen():
+    off = sparse.csr_array((700, 700))
+    assert not cholesky.positive_definite(np.r_[-1.0, np.ones(699)], off, Clock())

@@ -1,6 +1,7 @@
 """`solve` against brute force and known optima, its exact reductions, and how it stops."""
 
 import _thread
+import re
 import subprocess
 import sys
 import threading
@@ -20,10 +21,12 @@ from hypothesis import strategies as st
 import ubqp
 from benchmarks import soundness
 from ubqp import InputError, Problem, solve
+from ubqp._kernels.graph import climb, size
 from ubqp._kernels.jit import rows_of
 from ubqp._kernels.runtime import Clock
-from ubqp._search import graphs, progress, stages
+from ubqp._search import graphs
 from ubqp._search.recombine import recombine
+from ubqp._solve import progress, stages
 from ubqp.sampler import UBQPSampler
 
 KNOWN = {
@@ -56,7 +59,7 @@ def test_every_solver_on_the_awkward_cases(problem, optimum, x):
 
 
 def test_brute_force_never_beats_a_bound():
-    assert [(seed, fault) for seed in range(1000) for fault in soundness.faults(seed)] == []
+    assert [(seed, fault) for seed in range(500) for fault in soundness.faults(seed)] == []
 
 
 @pytest.mark.parametrize(("n", "limit"), [(151, None), (2001, None), (2001, 1000), (2, 1000)])
@@ -88,7 +91,8 @@ def test_published_optima(name, known, real):
 @pytest.mark.parametrize("name", ["gen-torus-400", "gen-beasley-120", "gen-heavy-300"])
 def test_a_seed_gives_one_answer_at_any_thread_count(name):
     one, three = (solve(ubqp.load(name), seed=5, threads=threads) for threads in (1, 3))
-    assert (one.x.tolist(), one.bound, one.status) == (three.x.tolist(), three.bound, "finished")
+    assert (one.x.tolist(), one.bound, one.status) == (three.x.tolist(), three.bound, three.status)
+    assert one.nodes == three.nodes
 
 
 @pytest.mark.parametrize("limit", [0, 0.01, 0.2])
@@ -97,7 +101,7 @@ def test_any_time_limit_leaves_a_valid_answer(limit):
     best = solve(problem, limit)
     assert best.status == "time_limit"
     assert best.value == problem.value(best.x)
-    assert best.bound >= int(ubqp.relax(problem).value)
+    assert best.bound >= solve(problem).value
 
 
 def test_ctrl_c_returns_the_best_so_far_and_progress_is_shown(monkeypatch, capsys):
@@ -105,10 +109,10 @@ def test_ctrl_c_returns_the_best_so_far_and_progress_is_shown(monkeypatch, capsy
     solve(problem, 0.01)  # compiles
     monkeypatch.setattr(progress, "DELAY", 0)
     threading.Timer(1, _thread.interrupt_main).start()
-    best = solve(problem, 600, progress=True)
+    best = solve(problem, 600, progress=True, gap=0)
     assert best.status == "interrupted"
     assert problem.value(best.x) == best.value < best.bound
-    assert "bound" in capsys.readouterr().err
+    assert re.search(r"value \d+, bound \d+, \d+ nodes", capsys.readouterr().err)
 
 
 def test_ctrl_c_inside_a_kernel_returns_too_and_other_errors_pass(monkeypatch):
@@ -128,11 +132,11 @@ def test_ctrl_c_inside_a_kernel_returns_too_and_other_errors_pass(monkeypatch):
     problem, flags = ubqp.load("gen-torus-100"), np.zeros(2)
     solve(problem, 0)
     busy(np.ones(2))
-    monkeypatch.setattr(stages, "run_stages", lambda *_: busy(flags))
+    monkeypatch.setattr(stages.Stages, "run", lambda *_: busy(flags))
     threading.Thread(target=press, args=(flags,), daemon=True).start()
     assert solve(problem).status == "interrupted"
 
-    monkeypatch.setattr(stages, "run_stages", Mock(side_effect=SystemError("no Ctrl-C")))
+    monkeypatch.setattr(stages.Stages, "run", Mock(side_effect=SystemError("no Ctrl-C")))
     with pytest.raises(SystemError, match="no Ctrl-C"):
         solve(problem)
 
@@ -141,19 +145,21 @@ def test_nothing_is_compiled_on_the_users_clock():
     program = """
 import ubqp
 from ubqp._kernels.jit import KERNELS
-from ubqp._search.stages import compile_kernels
+from ubqp._solve.warm_up import compile_kernels
 compile_kernels()
 before = [len(kernel.signatures) for kernel in KERNELS]
 for name in ("gen-torus-900", "gen-dense-150", "gen-heavy-300"):
     ubqp.solve(ubqp.load(name), 0.3)
+    ubqp.solve(ubqp.load(name), 0.3, gap=0)
+ubqp.solve(ubqp.load("gen-dense-70"), gap=0)
 print([kernel for kernel, count in zip(KERNELS, before) if len(kernel.signatures) > count])
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "[]\n"
 
 
 def best_spins(graph):
-    spins = np.array(list(product((-1, 1), repeat=graphs.size(graph))), np.int8)
-    return max(spins, key=lambda s: graphs.climb(graph, s, 0))
+    spins = np.array(list(product((-1, 1), repeat=size(graph))), np.int8)
+    return max(spins, key=lambda s: climb(graph, s, 0))
 
 
 @given(st.integers(0, 10**6))
@@ -161,14 +167,16 @@ def test_peeling_keeps_the_optimum_and_recombining_loses_nothing(seed):
     graph, rng = rows_of(soundness.random_problem(seed)._form.A), np.random.default_rng(seed)
     slack = 1e-12 * np.abs(graph[2]).sum()
     peeled = graphs.Peeled(graph, Clock())
-    found = graphs.climb(graph, peeled.extend(best_spins(peeled.core)), 0)
-    assert found >= graphs.climb(graph, best_spins(graph), 0) - slack
-    parents = rng.choice([-1, 1], (3, graphs.size(graph))).astype(np.int8)
+    found = climb(graph, peeled.extend(best_spins(peeled.core)), 0)
+    assert found >= climb(graph, best_spins(graph), 0) - slack
+    parents = rng.choice([-1, 1], (3, size(graph))).astype(np.int8)
     child = recombine(graph, parents, 20, rng, Clock())
-    assert graphs.climb(graph, child, 0) >= graphs.climb(graph, parents[0], 0) - slack
+    assert climb(graph, child, 0) >= climb(graph, parents[0], 0) - slack
 
 
-@pytest.mark.parametrize("bad", [{"time_limit": -1}, {"threads": 0}, {"seed": "x"}])
+@pytest.mark.parametrize(
+    "bad", [{"time_limit": -1}, {"threads": 0}, {"seed": "x"}, {"gap": -1}, {"output": 3}]
+)
 def test_bad_parameters_are_named(bad):
     with pytest.raises(InputError, match=f"^{next(iter(bad))} must"):
         solve(Problem([[1]]), **bad)

@@ -19,13 +19,16 @@ if TYPE_CHECKING:
     from ._rank.surrogates import Schatten, SingularValues
     from ._sdp.point import Point
     from ._sdp.relax import relax
-    from ._search.solve import solve
+    from ._solve.solve import solve
+    from ._solve.verify import verify
+    from ._verify.rejected import Rejected
 
 __version__ = "0.1.0"
 __all__ = [
     "InputError",
     "Point",
     "Problem",
+    "Rejected",
     "Schatten",
     "SingularValues",
     "collapse",
@@ -35,6 +38,7 @@ __all__ = [
     "relax",
     "round_hyperplanes",
     "solve",
+    "verify",
 ]
 
 # Names are imported on first use, so that `ubqp --help` loads neither NumPy nor numba.
@@ -42,6 +46,7 @@ _HOMES = {
     "InputError": "_errors",
     "Point": "_sdp.point",
     "Problem": "_model.problem",
+    "Rejected": "_verify.rejected",
     "Schatten": "_rank.surrogates",
     "SingularValues": "_rank.surrogates",
     "collapse": "_rank.collapse",
@@ -50,7 +55,8 @@ _HOMES = {
     "load": "_io.load",
     "relax": "_sdp.relax",
     "round_hyperplanes": "_rank.rounding",
-    "solve": "_search.solve",
+    "solve": "_solve.solve",
+    "verify": "_solve.verify",
 }
 
 if not TYPE_CHECKING:

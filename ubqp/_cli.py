@@ -8,12 +8,19 @@ import sys
 from collections.abc import Sequence
 from dataclasses import asdict, fields, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from . import __version__
 from ._errors import InputError
 from ._io.options import FORMATS, Options
 
+if TYPE_CHECKING:
+    from ._model.problem import Problem
+    from ._search.incumbent import Solution
+
+SHOWN = 12  # variables in the report
 BOUNDS = {
+    "tree": "proved by branch and bound",
     "cholesky": "proved by a Cholesky factorisation",
     "enumeration": "proved by enumeration",
     "termwise": "proved term by term",
@@ -69,8 +76,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--time-limit", type=float, metavar="S", help="seconds; default: work fixed by the size")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("--threads", type=int, metavar="N", help="default: all cores")
+    add("--gap", type=float, metavar="G", help="prove a relative gap of at most G; 0 for a proof")
     add("--json", action="store_true", help="print one JSON object")
-    add("--output", type=Path, metavar="FILE", help="store the solution with its certificate")
+    add("--output", type=Path, metavar="FILE", help="store the solution with its proof")
 
     verify = commands.add_parser("verify", parents=[reading], help="recheck a stored solution")
     verify.set_defaults(command=_verify)
@@ -96,7 +104,7 @@ def _parser() -> argparse.ArgumentParser:
         "--notebooks",
         default="01,02,03,04,05",
         metavar="LIST",
-        help="of 01, 02, 03, 04, 05 and 08; default: %(default)s",
+        help="of 01, 02, 03, 04, 05, 08 and 11; default: %(default)s",
     )
     add(
         "-p",
@@ -124,62 +132,56 @@ def _options(args: argparse.Namespace) -> Options:
 
 
 def _solve(args: argparse.Namespace) -> int:
-    from ._io import stored
-    from ._io.files import write_atomically
     from ._io.load import load
-    from ._search.solve import solve
+    from ._solve.solve import solve
+    from ._solve.store import NotStored
 
-    if args.output:  # a long run must not end with nowhere to put its answer
-        if args.output.is_dir() or not os.access(args.output.resolve().parent, os.W_OK):
-            raise InputError(
-                f"--output {args.output} is not a file in a folder that can be written"
-            )
-        if args.output.resolve() == Path(args.problem).resolve():
-            raise InputError(f"--output {args.output} would overwrite the problem")
+    if args.output and args.output.resolve() == Path(args.problem).resolve():
+        raise InputError(f"--output {args.output} would overwrite the problem")
     problem = load(args.problem, **asdict(_options(args)))
-    best = solve(problem, args.time_limit, args.seed, args.threads)
-    if args.json:
-        report = json.dumps(stored.summary(problem, best))
-    else:
-        shown = " ".join(f"{label}={v}" for label, v in zip(best.labels[:12], best.x, strict=False))
-        rows = {
-            **problem._rows(),
-            "value": f"{best.value:.15g}",
-            "bound": f"{best.bound:.15g} ({BOUNDS[best.bound_kind]})",
-            "gap": f"{best.gap:.3%}",
-            "status": f"{best.status}, after {best.seconds:.2f} s",
-            "x": shown + " ... (--json or --output gives all)" * (problem.n > 12),
-        }
-        report = "\n".join(f"{name:<10} {text}" for name, text in rows.items())
+    options = {name: getattr(args, name) for name in ("gap", "output")}
     try:
-        if args.output:
-            record = stored.with_certificate(problem, best, _options(args))
-            write_atomically(args.output, json.dumps(record) + "\n")
-    finally:
-        print(report, flush=True)
+        best = solve(problem, args.time_limit, args.seed, args.threads, **options)
+    except NotStored as error:
+        print(_report(problem, error.best, args.json), flush=True)
+        raise
+    print(_report(problem, best, args.json), flush=True)
     return 0
 
 
-def _verify(args: argparse.Namespace) -> int:
-    from ._io.load import is_file, load
-    from ._io.stored import read_stored
-    from ._verify import Rejected, require, verify
+def _report(problem: "Problem", best: "Solution", as_json: bool) -> str:
+    from ._solve.store import summary
 
-    record, options = read_stored(args.result)
-    given = {name: value for name, value in asdict(_options(args)).items() if value is not None}
-    options = replace(options if is_file(args.problem) else Options(sense=options.sense), **given)
-    problem = load(args.problem, **asdict(options))
+    if as_json:
+        return json.dumps(summary(problem, best))
+    shown = " ".join(f"{label}={v}" for label, v in zip(best.labels[:SHOWN], best.x, strict=False))
+    nodes = f" and {best.nodes:,} node{'s' * (best.nodes > 1)}" if best.nodes else ""
+    rows = {
+        **problem._rows(),
+        "value": f"{best.value:.15g}",
+        "bound": f"{best.bound:.15g} ({BOUNDS[best.bound_kind]})",
+        "gap": f"{best.gap:.3%}",
+        "status": f"{best.status}, after {best.seconds:.2f} s{nodes}",
+        "x": shown + " ... (--json or --output gives all)" * (problem.n > SHOWN),
+    }
+    return "\n".join(f"{name:<10} {text}" for name, text in rows.items())
+
+
+def _verify(args: argparse.Namespace) -> int:
+    from ._io.load import load
+    from ._verify.files import malformed_is_rejected, read_result
+    from ._verify.rejected import Rejected, Unreadable
+    from ._verify.result import verify
+
     try:
-        require(record["problem"] == problem._fingerprint, "it belongs to another problem")
-        require(
-            (record["kind"], record["sense"]) == (problem.kind, problem.sense),
-            "its kind or sense differs",
-        )
-        verify(problem, record)
-    except (Rejected, KeyError, TypeError, ValueError, OverflowError, RuntimeError) as error:
-        reason = error if isinstance(error, Rejected) else f"it is malformed ({error!r})"
+        with malformed_is_rejected():
+            stored = Options(**read_result(args.result).get("options", {}))
+        options = _stored_and_given(stored, args)
+        problem = load(args.problem, **asdict(options))
+        record = verify(problem, args.result)
+    except Rejected as reason:
         print(f"ubqp: {args.result} is rejected: {reason}", file=sys.stderr)
-        return 1
+        return 2 if isinstance(reason, Unreadable) else 1
     print(
         f"verified: {problem.name} ({problem.kind}, {problem.sense}) has a solution of value "
         f"{record['value']:.15g}, and the bound {record['bound']:.15g} "
@@ -188,6 +190,14 @@ def _verify(args: argparse.Namespace) -> int:
     if used := [f"{name} {value}" for name, value in asdict(options).items() if value is not None]:
         print(f"read with the options: {', '.join(used)}")
     return 0
+
+
+def _stored_and_given(stored: Options, args: argparse.Namespace) -> Options:
+    """The flags override the stored options, of which a named instance takes only the sense."""
+    from ._io.load import is_file
+
+    given = {name: value for name, value in asdict(_options(args)).items() if value is not None}
+    return replace(stored if is_file(args.problem) else Options(sense=stored.sense), **given)
 
 
 def _run(args: argparse.Namespace) -> int:

@@ -32,6 +32,17 @@ def check_real(name: str, value: object, *, zero: bool = False, most: float = ma
         raise InputError(f"{name} must be a number in {span}, got {value!r}")
 
 
+def check_switch(name: str, value: object) -> None:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be True or False, got {value!r}")
+
+
+def check_path(name: str, value: object) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{name} must be the path of a file, got a {type(value).__name__}")
+    return Path(os.path.expanduser(value))
+
+
 def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
     known = list(choices)
     if not isinstance(value, str) or value not in known:

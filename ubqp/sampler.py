@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from ._errors import import_extra
-from ._search.solve import solve
+from ._solve.solve import solve
 
 if TYPE_CHECKING:
     import dimod

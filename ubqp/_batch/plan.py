@@ -22,7 +22,7 @@ from .._study.naming import Name, digest, name_of
 from .._study.settings import CHECKS, RESULTS_VERSION, checked
 from .._study.tables import published
 
-PER_INSTANCE = ("01", "02", "03", "04", "08")
+PER_INSTANCE = ("01", "02", "03", "04", "08", "11")
 TABLES = "05"  # runs once, over all the records
 
 

@@ -1,7 +1,7 @@
 """A problem from a name or a path."""
 
 import os
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from .._errors import InputError, nearest
@@ -23,7 +23,7 @@ def load(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Problem:
-    """Read a file, a Gset or Beasley instance by name, or a generated instance.
+    """Read a file, a Gset or Biq Mac instance by name, or a generated instance.
 
     Parameters
     ----------
@@ -66,6 +66,7 @@ def load(
             raise InputError(f"{name} is a named instance; of the options, only sense applies")
         if sense not in (None, problem.sense):
             problem = problem._with_sense(str(sense))
+        problem._reading = asdict(options)
         return problem
     if not os.path.exists(path):
         beside = os.listdir(path.parent) if os.path.isdir(path.parent) else []
@@ -89,7 +90,7 @@ def _read(path: Path, options: Options) -> Problem:
         ) from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    problem.name = bare.name
+    problem.name, problem._reading = bare.name, asdict(options)
     return problem
 
 
@@ -97,8 +98,8 @@ def _named(name: str) -> Problem | None:
     if name not in registry():
         return generate(name)
     problem = _read(locate(name), Options())
-    if problem.kind == "qubo":  # Biq Mac negates Beasley's problems; the paper maximises them
-        notes = (*problem.notes, "negated and maximised, as Beasley posed it")
+    if problem.kind == "qubo":  # Biq Mac negates its QUBOs; their makers and the paper maximise
+        notes = (*problem.notes, "negated and maximised, as its makers posed it")
         problem = problem._with_sense("max", factor=-1)
         problem.notes = notes
     problem.name = name

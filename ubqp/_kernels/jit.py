@@ -10,6 +10,14 @@ import numpy as np
 from numba.core import event
 from scipy import sparse
 
+from .cache import KernelCache
+
+if numba.config.DISABLE_JIT:
+    raise ImportError(
+        "ubqp's kernels use vector instructions that plain Python lacks, so they cannot run with "
+        "NUMBA_DISABLE_JIT set; unset it for this process"
+    )
+
 KERNELS: list[Any] = []
 
 
@@ -32,11 +40,22 @@ event.register("numba:compile", _Announcer())
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first call. With no writable cache folder, compile in every process."""
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     with contextlib.suppress(RuntimeError):
-        compiled.enable_caching()
+        compiled._cache = KernelCache(function)
     KERNELS.append(compiled)
     return compiled
+
+
+def awaits_caching(compiled: Any) -> bool:
+    """Whether a kernel has a cache, and is not in it yet."""
+    return isinstance(compiled._cache, KernelCache) and not compiled._cache.files.any()
+
+
+def routine(function: Callable[..., Any]) -> Any:
+    """A helper that only kernels call. It needs no wrapper for Python, and so compiles faster."""
+    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(error_model="numpy", **bare)(function)
 
 
 def inline(function: Callable[..., Any]) -> Any:
@@ -59,3 +78,11 @@ def aligned_zeros(shape: tuple[int, int], dtype: Any) -> np.ndarray:
     raw = np.zeros(size + 64, np.uint8)
     skip = -raw.ctypes.data % 64
     return raw[skip : skip + size].view(dtype).reshape(shape)
+
+
+@inline
+def next_random(state: int, limit: int) -> tuple[int, int]:
+    """A step of Knuth's linear congruential generator: its state, and an integer below `limit`."""
+    following = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    drawn = ((following >> np.uint64(32)) * np.uint64(limit)) >> np.uint64(32)
+    return following, np.int64(drawn)  # type: ignore[return-value]

@@ -4,8 +4,7 @@ LLVM does not keep a row of run-time length in registers across a loop over neig
 kernels spell their vectors out. A `Lanes` value is an LLVM vector, which compiles to whatever
 the processor has. Nothing is reassociated, so results do not depend on its vector width.
 
-Offsets count elements of a C-contiguous array and are not checked. numba's cache does not see
-edits to this file: delete the `__pycache__` folders after one.
+Offsets count elements of a C-contiguous array and are not checked.
 """
 
 import operator
@@ -18,6 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 I32 = ir.IntType(32)
+TAG_BITS = 12
 
 
 class Lanes(types.Type):
@@ -173,6 +173,48 @@ def where_less(_: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", args[0], args[1]), args[2], args[3])
 
     return yes(a, b, yes, no), emit
+
+
+@intrinsic
+def larger(_: Any, a: Any, b: Any) -> Any:
+    """a[k] where it exceeds b[k], and b[k] elsewhere. So a NaN in `a` is passed over."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *args), *args)
+
+    return a(a, b), emit
+
+
+@intrinsic
+def tagged(_: Any, lanes: Any, first: Any) -> Any:
+    """The magnitudes of float32 lanes, with first + k in the lowest TAG_BITS bits of lane k.
+
+    `first` is a multiple of the number of lanes. A maximum of tagged values knows its place.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        words = ir.VectorType(I32, lanes.count)
+        offset = _spread(context, builder, args[1], first, Lanes(types.int32, lanes.count))
+        tags = builder.or_(offset, ir.Constant(words, list(range(lanes.count))))
+        kept = ir.Constant(words, [2**31 - 2**TAG_BITS] * lanes.count)
+        magnitudes = builder.and_(builder.bitcast(args[0], words), kept)
+        return builder.bitcast(builder.or_(magnitudes, tags), args[0].type)
+
+    return lanes(lanes, first), emit
+
+
+@intrinsic
+def tag_of_largest(_: Any, lanes: Any) -> Any:
+    """The tag of the largest lane. Floats that are not negative compare as their bits do."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        words = builder.bitcast(args[0], ir.VectorType(I32, lanes.count))
+        name = f"llvm.vector.reduce.umax.v{lanes.count}i32"
+        kind = ir.FunctionType(I32, [words.type])
+        largest = builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [words])
+        return builder.and_(largest, I32(2**TAG_BITS - 1))
+
+    return types.uint32(lanes), emit
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:

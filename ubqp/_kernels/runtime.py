@@ -18,13 +18,16 @@ class Clock:
     deadline: float = math.inf
     halt: threading.Event = field(default_factory=threading.Event)
     tick: Callable[[], None] = lambda: None  # called on every look at the clock
+    gives_way: threading.Event | None = None  # a second flag, which stops this clock alone
 
     @classmethod
     def after(cls, seconds: float | None) -> "Clock":
         return cls(math.inf if seconds is None else time.perf_counter() + seconds)
 
     def left(self) -> float:
-        return 0.0 if self.halt.is_set() else max(0.0, self.deadline - time.perf_counter())
+        if self.halt.is_set() or (self.gives_way and self.gives_way.is_set()):
+            return 0.0
+        return max(0.0, self.deadline - time.perf_counter())
 
     def expired(self) -> bool:
         self.tick()

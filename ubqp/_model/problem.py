@@ -225,6 +225,7 @@ class Problem(Summary):
         self.kind, self.sense, self._labels = kind, sense, labels
         self.quadratic, self.linear, self.offset = quadratic, linear, offset
         self.name = ""
+        self._reading: dict[str, Any] = {}  # the options of `load`, which a stored result repeats
         self.notes: tuple[str, ...] = ()
         quadratic.sort_indices()
         quadratic.data.flags.writeable = linear.flags.writeable = False

@@ -18,7 +18,8 @@ class Certificate:
     """A maximised bound and the reason that it holds.
 
     `kind` is "cholesky" (proved by factorising Diag(y) - A), "probabilistic" (the same claim,
-    tested by `steps` Chebyshev steps), "termwise" (Gershgorin's bound) or "enumeration".
+    tested by `steps` Chebyshev steps), "termwise" (Gershgorin's bound), "enumeration", or "tree"
+    (branch and bound, whose leaves are kept elsewhere).
     """
 
     kind: str
@@ -70,6 +71,12 @@ class SpinForm:
         if self.extra:
             x = x[:-1] * x[-1]
         return (x + 1) // 2 if self.binary else x
+
+    def encode(self, x: np.ndarray) -> np.ndarray:
+        """Spins for the user's variables; the extra one is 1."""
+        spins = np.ones(self.size, np.int8)
+        spins[: len(x)] = np.where(x > 0, 1, -1)
+        return spins
 
     def dual_bound(self, y: np.ndarray) -> Fraction:
         """The maximised bound that follows if Diag(y) - A is positive semidefinite."""

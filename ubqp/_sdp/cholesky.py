@@ -81,3 +81,11 @@ def _dense(S: np.ndarray, clock: Clock) -> bool:
         if end < len(S):
             S[end:, j:end] = blas.dtrsm(1.0, L, panel[end - j :].T, lower=True, overwrite_b=True).T
     return True
+
+
+def positive_definite_dense(S: np.ndarray) -> bool:
+    """The same in one call, for a small matrix. LAPACK may pass a NaN, so the factor is checked."""
+    try:
+        return bool(np.isfinite(np.linalg.cholesky(S).diagonal()).all())
+    except np.linalg.LinAlgError:
+        return False

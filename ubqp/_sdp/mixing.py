@@ -40,7 +40,7 @@ def _neighbour_sum(rows: Rows, V: np.ndarray, i: int, g: np.ndarray) -> None:
 
 
 @kernel
-def _sweep(
+def sweep_rows(
     rows: Rows, V: np.ndarray, sweeps: int, beta: float, grip: np.ndarray, pull: np.ndarray
 ) -> float:
     """Sweep in place; return the last sweep's sum of |g_i| |change of v_i|^2.
@@ -142,7 +142,7 @@ class Mixer:
         if pull is not None:
             weights[: len(pull)] = pull
         grip = weights if grip is None else grip.astype(self.V.dtype, copy=False)
-        return float(_sweep(self._rows, self.V, count, beta, grip, weights)) / len(self.V)
+        return float(sweep_rows(self._rows, self.V, count, beta, grip, weights)) / len(self.V)
 
     @property
     def work(self) -> int:

@@ -6,17 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._display import Summary
-from .._errors import InputError, check_choice, check_integer, check_real
+from .._errors import InputError, check_choice, check_integer, check_real, check_switch
 from .._kernels.runtime import Clock, serial_blas
 from .._model.problem import Problem, as_problem
 from .._model.spins import Certificate, SpinForm
 from .certificate import Dual
 from .cholesky import OutOfReach
+from .cuts.converge import converge
+from .cuts.tightened import warm_up_cuts
 from .interior import interior_point
 from .mixing import Ascent
 from .point import Point, principal_axes, trace_product
 
 SOLVERS = ("lowrank", "cvxpy")
+PLAIN_TOL, PLAIN_SHARE = 1e-4, 0.3  # the accuracy and the time of the solve that cuts start from
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,7 +37,7 @@ class Relaxation(Summary):
     bound_kind : {"cholesky", "termwise", "probabilistic"}
         The first two are proofs; the last is wrong with probability at most 1e-12.
     iterations : int
-        The sweeps that "lowrank" made; 0 for "cvxpy".
+        The sweeps that "lowrank" made, and with `cuts` its steps too; 0 for "cvxpy".
     """
 
     value: float
@@ -62,6 +65,7 @@ def relax(
     *,
     max_iter: int = 100_000,
     time_limit: float | None = None,
+    cuts: bool = False,
 ) -> Relaxation:
     """Maximise tr(AX) over positive semidefinite X with a unit diagonal.
 
@@ -75,12 +79,17 @@ def relax(
     seed : int
     max_iter, time_limit
         Limits on the sweeps and seconds of "lowrank". The bound holds wherever it stops.
+    cuts : bool
+        Tighten the relaxation by triangle, pentagonal and cycle inequalities, until they stop
+        paying or a limit is reached. The point satisfies them only approximately.
 
     Examples
     --------
     >>> triangle = Problem.from_graph([[0, 1, 1], [1, 0, 1], [1, 1, 0]])
     >>> round(relax(triangle).bound, 4)
     2.25
+    >>> round(relax(triangle, cuts=True).bound, 2)
+    2.0
     """
     form = as_problem(problem)._form
     check_choice("solver", solver, SOLVERS)
@@ -91,11 +100,19 @@ def relax(
         check_real("time_limit", time_limit, zero=True)
         if solver == "cvxpy":
             raise InputError('time_limit needs solver="lowrank"')
+    check_switch("cuts", cuts)
+    if cuts:
+        if solver == "cvxpy":
+            raise InputError('cuts needs solver="lowrank"')
+        warm_up_cuts()
     clock = Clock.after(time_limit)
     if form.vanishes:
         value, bound = form.in_user_units(form.A.sum()), float(form.sign * form.termwise)
         V, status = np.ones((form.size, 1)), "converged" if value == bound else "inexact"
         return Relaxation(value, bound, Point.from_factor(V), status, "termwise", 0)
+    if cuts:
+        with serial_blas():
+            return _with_cuts(form, tol, seed, max_iter, clock)
     if solver == "cvxpy":
         V, certificate, status, iterations = _through_cvxpy(form, tol)
     with serial_blas():
@@ -110,6 +127,28 @@ def relax(
     bound = form.sign * float(certificate.bound) + 0.0
     value = min(value, bound) if form.sign > 0 else max(value, bound)  # equal but for rounding
     return Relaxation(value, bound, point, status, certificate.kind, iterations)
+
+
+def _with_cuts(form: SpinForm, tol: float, seed: int, max_iter: int, clock: Clock) -> Relaxation:
+    plain = clock.share(PLAIN_SHARE)
+    V, certificate, _, sweeps = low_rank(
+        form, max(tol, PLAIN_TOL), seed, max_iter // 2, plain.share(0.5), plain
+    )
+    steps, status = 0, "time_limit"
+    if not clock.expired():
+        V, tighter, status, steps = converge(form, V, tol, seed, max_iter - sweeps, clock)
+        certificate = min(certificate, tighter, key=lambda found: found.bound)
+    point = Point.from_factor(V)
+    objective = trace_product(form.A, point.F)
+    most = max(0.0, float(certificate.bound) - form.constant)
+    if objective > most:  # it owes that to violations, which a step toward the identity lessens
+        kept = most / objective
+        point, objective = Point(point.F * math.sqrt(kept), np.full(form.size, 1 - kept)), most
+    elif status == "inexact" and certificate.kind != "probabilistic":
+        status = "converged" if most - objective <= tol * objective else status
+    bound = form.sign * float(certificate.bound) + 0.0
+    value = form.sign * min(form.constant + objective, form.sign * bound) + 0.0
+    return Relaxation(value, bound, point, status, certificate.kind, sweeps + steps)
 
 
 def _allowance(dual: Dual, tol: float) -> float:

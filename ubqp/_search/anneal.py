@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from .._kernels.graph import row_norms, size
 from .._kernels.jit import Rows, aligned_zeros, kernel
 from .._kernels.lanes import fill, fma, less_bits, load, store, where_less
 from .._kernels.runtime import Clock
-from .graphs import size
 
 REPLICAS = 16
 TABLE = 4096  # exponential variates, indexed by 12 random bits
@@ -54,21 +54,11 @@ def _metropolis(
                     store(fields, at, fma(weight[e], change, load(fields, at, REPLICAS)))
 
 
-@kernel
-def _row_norms(graph: Rows) -> np.ndarray:
-    start, _, weight = graph
-    norms = np.zeros(len(start) - 1)
-    for i in range(len(norms)):
-        for e in range(start[i], start[i + 1]):
-            norms[i] += weight[e] ** 2
-    return np.sqrt(norms)
-
-
 class _Replicas:
     """Spins and their local fields, in float32 and in units of a typical row norm."""
 
     def __init__(self, graph: Rows, rng: np.random.Generator) -> None:
-        shape, norms = (size(graph), REPLICAS), _row_norms(graph)
+        shape, norms = (size(graph), REPLICAS), row_norms(graph)
         self.live, self.rng = norms > 0, rng
         unit, high = np.quantile(norms[self.live], (0.5, 0.8)) if self.live.any() else (1.0, 1.0)
         unit = max(unit, 1e-30 * norms.max())

@@ -5,35 +5,9 @@ A graph is its symmetric CSR arrays, as `rows_of` gives them.
 
 import numpy as np
 
+from .._kernels.graph import assemble
 from .._kernels.jit import Rows, kernel
 from .._kernels.runtime import Clock
-
-
-@kernel
-def _assemble(n: int, first: np.ndarray, second: np.ndarray, weights: np.ndarray) -> Rows:
-    """The graph of a list of edges: repeats are added up, and zeros dropped."""
-    end = np.zeros(n + 1, np.int64)
-    for e in range(len(first)):
-        end[first[e] + 1] += 1
-        end[second[e] + 1] += 1
-    for i in range(n):
-        end[i + 1] += end[i]
-    index, weight = np.empty(end[n], np.uint32), np.empty(end[n])
-    for e in range(len(first)):
-        for i, j in ((first[e], second[e]), (second[e], first[e])):
-            index[end[i]], weight[end[i]] = j, weights[e]
-            end[i] += 1
-    start, sums, kept, begin = np.zeros(n + 1, np.uint32), np.zeros(n), 0, 0
-    for i in range(n):
-        for e in range(begin, end[i]):
-            sums[index[e]] += weight[e]
-        for e in range(begin, end[i]):
-            if sums[index[e]] != 0:
-                index[kept], weight[kept] = index[e], sums[index[e]]
-                sums[index[e]] = 0
-                kept += 1
-        start[i + 1], begin = kept, end[i]
-    return start, index[:kept], weight[:kept]
 
 
 @kernel
@@ -117,7 +91,7 @@ class Peeled:
             if np.count_nonzero(~kept) <= len(kept) // 200:
                 break
             self.layers.append((graph, kept))
-            graph = _assemble(int(kept.sum()), *_peeled_edges(graph, kept, leader))
+            graph = assemble(int(kept.sum()), *_peeled_edges(graph, kept, leader))
         self.core = graph
 
     def restrict(self, spins: np.ndarray) -> np.ndarray:
@@ -179,28 +153,5 @@ def _crossing_edges(
 
 def contract(graph: Rows, base: np.ndarray, group: np.ndarray, count: int) -> Rows:
     """The graph whose spins t flip whole groups of `base`: s = base * t[group]."""
-    contracted: Rows = _assemble(count, *_crossing_edges(graph, base, group))
+    contracted: Rows = assemble(count, *_crossing_edges(graph, base, group))
     return contracted
-
-
-@kernel
-def climb(graph: Rows, spins: np.ndarray, passes: int) -> float:
-    """Flip single spins while that gains, for at most `passes` passes. Return s'As."""
-    start, index, weight = graph
-    value = 0.0
-    for left in range(passes, -1, -1):
-        value, changed = 0.0, False
-        for i in range(len(spins)):
-            field = 0.0
-            for e in range(start[i], start[i + 1]):
-                field += weight[e] * spins[index[e]]
-            if left and field * spins[i] < 0:
-                spins[i], changed = -spins[i], True
-            value += field * spins[i]
-        if not changed:
-            break
-    return value
-
-
-def size(graph: Rows) -> int:
-    return len(graph[0]) - 1

@@ -10,16 +10,21 @@ from typing import Any
 
 import numpy as np
 
+from .._kernels.graph import climb, size
 from .._kernels.jit import rows_of
 from .._kernels.runtime import Clock
 from .._model.spins import SpinForm
-from .graphs import Peeled, climb, size
+from .graphs import Peeled
 from .recombine import improve, recombine, shortest_run
 
 POOL = 16
 SELECT = (1, 3, 0, 3)  # runs take these in turn: tori need variety, and other graphs selection
 FIXED_RUNS = 8
 RUNS, ENOUGH = 5, 12_000  # a thread aims at this many runs, each of at least this many sweeps
+FIRST_SWEEPS, LEAST_SWEEPS, SWEEPS_PER_SPIN = 40, 16, 100
+GROWTH, BRIEF_GROWTH = 25, 3  # from one run to the next
+RUNNING = 0.92  # of the time left; the rest is for recombining with the pool
+SETTLED = 4
 
 
 class Search:
@@ -35,7 +40,7 @@ class Search:
         self.peeled = Peeled(rows_of(form.A), clock.share(0.1))
         self.graph, self.seed, self.clock, self.report = self.peeled.core, seed, clock, report
         self.members: list[tuple[float, np.ndarray]] = []
-        self._lock, self._numbers = threading.Lock(), itertools.count()
+        self._lock, self._numbers, self._repeats = threading.Lock(), itertools.count(), 0
 
     def offer(self, spins: np.ndarray) -> None:
         """Add spins of the whole problem to the pool."""
@@ -54,23 +59,21 @@ class Search:
             yield done / len(futures)
         self._add(self.result(executor.submit(self._merge, len(futures), sweeps, self.clock)))
 
-    def timed_runs(self) -> None:
-        """One thread's share of the search, until the clock runs out."""
-        whole, sweeps = self.clock.left(), 40
-        while (running := self.clock.share(0.92)).left() > shortest_run(self.graph):
-            number, began = next(self._numbers), time.perf_counter()
-            self._add(self._run(number, sweeps, running))
-            rate = sweeps / (time.perf_counter() - began)
-            self._add(self._merge(number, sweeps // 2 + 8, self.clock))
-            if not len(self.graph[1]):
-                return  # peeling has solved it
-            longest = min(max(ENOUGH, rate * whole / RUNS), 100 * size(self.graph))
-            left = rate * self.clock.left()
-            sweeps = int(max(16, min(longest, 25 * sweeps)))
-            if left < 1.5 * sweeps:
-                sweeps = int(max(16, 1.2 * left))
-            if left < 16:
-                return
+    @property
+    def settled(self) -> bool:
+        """Whether further runs are unlikely to gain: the last few all reached the best value."""
+        return self._repeats >= SETTLED or not len(self.graph[1])
+
+    def run(self, sweeps: int, clock: Clock) -> float:
+        """Make one run and recombine it with the pool. Returns its sweeps a second."""
+        number, began = next(self._numbers), time.perf_counter()
+        best = self.members[0][0]
+        value = self._add(self._run(number, sweeps, clock.share(RUNNING)))
+        rate = sweeps / (time.perf_counter() - began)
+        if not clock.expired():
+            self._repeats = self._repeats + 1 if math.isclose(value, best, rel_tol=1e-13) else 0
+        self._add(self._merge(number, sweeps // 2 + 8, clock))
+        return rate
 
     def result(self, future: "Future[Any]") -> Any:
         """Wait in short spells, so that progress is shown and Ctrl-C is heard."""
@@ -88,7 +91,7 @@ class Search:
             self.graph, parents, sweeps, np.random.default_rng([self.seed, number, 1]), clock
         )
 
-    def _add(self, spins: np.ndarray) -> None:
+    def _add(self, spins: np.ndarray) -> float:
         value = climb(self.graph, spins, 3)
         with self._lock:
             best = self.members[0][0] if self.members else -math.inf
@@ -99,3 +102,26 @@ class Search:
                 self.members = sorted([(value, spins), *self.members], key=lambda m: -m[0])[:POOL]
         if value > best:
             self.report(self.peeled.extend(spins))
+        return float(value)
+
+
+class Runner:
+    """One thread's runs. They grow to fill the time, or stay `brief` beside a proof."""
+
+    def __init__(self, search: Search, brief: bool) -> None:
+        self.search, self.brief, self.whole = search, brief, search.clock.left()
+        self.sweeps = FIRST_SWEEPS
+
+    def run(self, clock: Clock) -> bool:
+        """Make one run. Returns whether another is worth making."""
+        graph = self.search.graph
+        if self.search.clock.left() * RUNNING <= shortest_run(graph):
+            return False
+        rate = self.search.run(self.sweeps, clock)
+        longest = min(max(ENOUGH, rate * self.whole / RUNS), SWEEPS_PER_SPIN * size(graph))
+        growth = BRIEF_GROWTH if self.brief else GROWTH
+        self.sweeps = int(max(LEAST_SWEEPS, min(longest, growth * self.sweeps)))
+        affordable = rate * self.search.clock.left()
+        if affordable < 1.5 * self.sweeps:  # the last run: the clock ends it on time
+            self.sweeps = int(max(LEAST_SWEEPS, 1.2 * affordable))
+        return len(graph[1]) > 0 and affordable >= LEAST_SWEEPS

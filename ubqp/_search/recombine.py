@@ -6,10 +6,11 @@ solved in the same way. It contains every parent, so the child is at least as go
 
 import numpy as np
 
+from .._kernels.graph import climb, size
 from .._kernels.jit import Rows
 from .._kernels.runtime import Clock
 from .anneal import anneal
-from .graphs import Peeled, climb, clusters, contract, size
+from .graphs import Peeled, clusters, contract
 
 SHRINK = 0.6  # each level has at most this share of the vertices of the one above
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from .._errors import InputError, check_choice, check_integer, check_real
+from .._errors import check_choice, check_integer, check_real, check_switch
 from .._rank.collapse import PENALTIES
 from .._rank.surrogates import Schatten, SingularValues, Surrogate
 
@@ -18,11 +18,6 @@ def _check_exponents(name: str, value: Any) -> None:
         check_real(name, p, most=1)
 
 
-def _check_switch(name: str, value: Any) -> None:
-    if not isinstance(value, bool):
-        raise InputError(f"{name} must be True or False, got {value!r}")
-
-
 CHECKS: dict[str, Callable[[str, Any], None]] = {
     "start": partial(check_choice, choices=STARTS),
     "seed": partial(check_integer, least=0),
@@ -33,10 +28,11 @@ CHECKS: dict[str, Callable[[str, Any], None]] = {
     "p": _check_exponents,
     "max_iter": partial(check_integer, least=0),
     "tol": partial(check_real, zero=True),
-    "line_search": _check_switch,
+    "line_search": check_switch,
     "surrogate": partial(check_choice, choices=PENALTIES),
     "stages": partial(check_integer, least=1),
     "sweeps": partial(check_integer, least=1),
+    "time_limit": check_real,
 }
 
 

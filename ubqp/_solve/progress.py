@@ -5,7 +5,7 @@ import threading
 import time
 from typing import Any
 
-from .result import Incumbent
+from .._search.incumbent import Incumbent
 
 DELAY = 1.5  # seconds
 
@@ -36,6 +36,7 @@ class Progress:
         seconds, (value, bound) = now - self.incumbent.began, self.incumbent.figures()
         self._bar.n = min(1.0, seconds / self.time_limit if self.time_limit else self.done)
         text = f"{seconds:.0f} s, {self.stage}: value {value:.10g}, bound {bound:.10g}"
+        text += f", {self.incumbent.nodes:,} nodes" if self.stage == "proving" else ""
         self._bar.set_description_str(text)
 
     def close(self) -> None:

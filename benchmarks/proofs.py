@@ -1,0 +1,101 @@
+"""Proofs of optimality: beside BiqBin and SCIP, on the Biq Mac library, and on more threads."""
+
+import shutil
+from collections.abc import Iterator
+from importlib.util import find_spec
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import networkx as nx
+import numpy as np
+
+import ubqp
+from ubqp._study.tables import published
+
+from . import exact_peers
+from .measure import Part, Row, repeated, timed, value
+
+# One of each family of rudy, and the smallest of be and the first of bqp250
+RACE = ["g05_80.0", "g05_100.5", "pm1s_100.0", "pm1d_80.0", "w01_100.0", "w05_100.0"]
+RACE += ["pw01_100.0", "w09_100.0", "be100.1", "be120.3.5", "bqp250-1", "bqp250-3"]
+LIBRARY = [
+    *(f"bqp250-{k}" for k in range(1, 11)),
+    *("G11", "G12", "G13"),
+    *("be100.1", "be120.3.5", "be150.8.1", "be200.8.4", "be250.1", "gka4d", "gka5e", "gka9b"),
+    *("g05_60.0", "g05_80.0", "g05_100.0", "g05_100.5", "g05_100.7"),
+    *("pm1d_80.0", "pm1d_100.0", "pm1s_100.0", "pw01_100.0", "pw09_100.0"),
+    *("w01_100.0", "w05_100.0", "w09_100.0"),
+    *("ising2.5-100_5555", "ising2.5-300_5555", "ising3.0-200_6666"),
+    *("t2g10_5555", "t2g20_6666", "t3g5_5555", "t3g7_7777"),
+]
+SEEDS, PATIENCE, SCIP_PATIENCE = 3, 300, 20
+
+
+def proved(problem: ubqp.Problem, limit: float, seed: int = 0, threads: int | None = None) -> Row:
+    """One run with `gap=0`. Storing its proof is on the clock, and checking it is timed too."""
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "best.json")
+        seconds, best = timed(
+            lambda: ubqp.solve(problem, limit, seed, threads, gap=0, output=path, progress=False)
+        )
+        checking = timed(lambda: ubqp.verify(problem, path))[0]
+        size = sum(file.stat().st_size for file in Path(folder).iterdir())
+    row = {"solver": "ubqp", "seed": seed, "seconds": round(seconds, 4), "nodes": best.nodes}
+    row |= {"value": value(problem, best.x), "bound": best.bound, "status": best.status}
+    return row | {"verify": round(checking, 3), "bytes": size}
+
+
+def race(name: str) -> Iterator[Row]:
+    problem = ubqp.load(name)
+    yield from (proved(problem, PATIENCE, seed, threads=1) for seed in range(SEEDS))
+    if shutil.which("biqbin"):
+        seconds, nodes, x = exact_peers.biqbin(problem)
+        yield {"solver": "BiqBin", "seconds": seconds, "nodes": nodes, "value": value(problem, x)}
+    if find_spec("pyscipopt"):
+        seconds, bound, x = exact_peers.scip(problem, SCIP_PATIENCE)
+        row = {"solver": "SCIP", "seconds": round(seconds, 2)}
+        yield row | {"value": value(problem, x), "bound": round(bound, 3)}
+
+
+def library(name: str) -> Iterator[Row]:
+    yield proved(ubqp.load(name), PATIENCE)
+
+
+def two_threads(name: str) -> Iterator[Row]:
+    for seed in range(SEEDS):
+        for threads in (1, 2):
+            yield proved(ubqp.load(name), PATIENCE, seed, threads) | {"threads": threads}
+
+
+def gaps(name: str) -> Iterator[Row]:
+    """Ten seconds of `gap=0`, beside the bound of the plain relaxation."""
+    problem = ubqp.load(name)
+    yield proved(problem, 10) | {"plain": round(ubqp.relax(problem, tol=1e-4).bound, 1)}
+
+
+def _tutorial(name: str) -> ubqp.Problem:
+    if name == "karate":
+        return ubqp.Problem.from_graph(nx.karate_club_graph())
+    if name == "spin glass":
+        rng, cube = np.random.default_rng(0), nx.grid_graph([4, 4, 4], periodic=True)
+        return ubqp.Problem.from_ising({(0, 0, 0): 2}, {e: rng.choice([-1, 1]) for e in cube.edges})
+    return ubqp.load(name)
+
+
+def plain(name: str) -> Iterator[Row]:
+    """`solve` with no options."""
+    problem = _tutorial(name)
+    times, best = repeated(lambda seed: timed(lambda: ubqp.solve(problem, seed=seed)))
+    yield times | {"status": best.status}
+
+
+PARTS: dict[str, Part] = {
+    "proof-race": (race, RACE),
+    "proof-library": (library, LIBRARY),
+    "proof-threads": (two_threads, ["gka5e"]),
+    "proof-gaps": (gaps, [*published()["instance"].unique(), "G81"]),
+    "proof-plain": (
+        plain,
+        ["karate", "spin glass", "g05_60.0", *(f"bqp50-{k}" for k in range(1, 11))],
+    ),
+}

@@ -1,0 +1,37 @@
+"""The cost model: estimated seconds of one core for each kind of step.
+
+The rates were measured on a server core of about 3 GHz with 256-bit vector units, and rounded up.
+They decide whether a step still fits in the time left, and they size the work of a run that has
+no time limit, which therefore does not depend on the machine. No bound depends on them.
+"""
+
+DENSE_FLOPS = 3e10  # operations a second, in a dense factorisation
+LONGEST_FACTORISATION = 30.0  # of the largest matrix that memory allows
+
+
+def dense_cholesky(rows: int) -> float:
+    return rows**3 / (3 * DENSE_FLOPS)
+
+
+def relaxation_setup(rows: int, entries: int) -> float:
+    """Ordering and scaling the matrix, and one dual vector."""
+    return 3e-6 * rows + 4e-8 * entries
+
+
+def lagrangian_step(rows: int, entries: int, literals: int, width: int) -> float:
+    """One step with inequalities. Each literal reads one row of the factor and writes another."""
+    return width * (8e-10 * rows + 3e-11 * entries + 1e-10 * literals)
+
+
+def clique_search(rows: int, trials: int) -> float:
+    """Forming X, and scanning some thirty of its rows in each trial."""
+    return 2e-9 * rows**2 + trials * (3e-7 + 1.5e-9 * rows)
+
+
+def cycle_search(edges: int) -> float:
+    """Dijkstra's search along this many edges."""
+    return 2e-8 * edges
+
+
+ROUND_OVERHEAD = 1e-4  # what Python adds to a round of inequalities
+NODE_OVERHEAD = 1e-3  # and to a node of the tree

@@ -1,0 +1,1 @@
+"""The relaxation tightened by valid inequalities, on a factor of low rank."""

@@ -1,0 +1,1 @@
+"""`solve`, which directs the search and the proof, and stores their result."""

@@ -1,0 +1,175 @@
+"""The stages of `solve`, and how they share the time and the threads.
+
+The calling thread solves the plain relaxation, for a first bound. The workers then choose, each
+time that they are free, between a run of the search and a node of the tree.
+"""
+
+import math
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._kernels import costs
+from .._kernels.runtime import Clock, serial_blas
+from .._proof.node import ROOT_ROUNDS, process
+from .._proof.parts import provable
+from .._proof.tree import Job, Tree
+from .._sdp import cholesky
+from .._sdp.cuts.tightened import round_cost
+from .._sdp.relax import low_rank
+from .._search.incumbent import Incumbent
+from .._search.pool import Runner, Search
+from .progress import Progress
+from .store import Store
+
+TOLERANCE = 1e-5  # of the plain relaxation: far below the gap that it leaves
+SWEEPING, BOUNDING = 0.2, 0.7  # its shares of the time left: for its sweeps, and in all
+FIXED_PROOF = 0.45  # estimated seconds for the proof, when there is no time limit and no gap
+# The proof's share of the time: when a gap is asked for, and otherwise before and after the
+# search has settled.
+WITH_GAP, WHILE_SEARCHING, ONCE_SETTLED = 0.96, 0.06, 0.8
+FIRST_RUNS = 2  # of the search, before any node
+PAUSE = 0.005  # seconds that a thread with nothing to do waits
+
+
+@dataclass
+class Stages:
+    """One run, which improves `incumbent` in place."""
+
+    incumbent: Incumbent
+    clock: Clock
+    seed: int
+    threads: int
+    bar: Progress
+    store: Store
+    tree: Tree | None = None
+    bounds: bool = True  # off, to measure what the bound costs the solution
+
+    def __post_init__(self) -> None:
+        form = self.incumbent.form
+        self._first_slice = ROOT_ROUNDS * round_cost(form.size, form.A.nnz)
+        self._searching = self._proving = 0.0  # seconds so far, over all threads
+        self._runs, self._bounding, self._out_of_time = 0, self.bounds, False
+
+    def run(self) -> None:
+        form = self.incumbent.form
+        self.search = Search(form, self.seed, self.clock, self.incumbent.offer_spins)
+        open_ended = self.clock.deadline < math.inf or self.incumbent.wants_gap
+        with serial_blas(), ThreadPoolExecutor(self.threads) as executor:
+            try:
+                self.search.offer(form.encode(self.incumbent.x))
+                if open_ended:
+                    self._share_the_time(executor)
+                else:
+                    self._do_fixed_work(executor)
+            finally:
+                self.clock.halt.set()
+
+    def _do_fixed_work(self, executor: ThreadPoolExecutor) -> None:
+        """Nothing here depends on the clock or on the threads."""
+        self._relax()
+        self._search_fixed(executor)
+        if self._first_slice <= FIXED_PROOF and not self.incumbent.within_gap:
+            self._plant()
+            self.search.result(executor.submit(self._prove_fixed))
+
+    def _share_the_time(self, executor: ThreadPoolExecutor) -> None:
+        workers = [executor.submit(self._work) for _ in range(self.threads - 1)]
+        self._relax()
+        if self._first_slice < self.clock.left():
+            self._plant()
+        self._bounding = False
+        self.bar.stage = "proving" if self.tree else "searching"
+        for worker in (*workers, executor.submit(self._work)):
+            self.search.result(worker)
+        if self.clock.deadline == math.inf:  # a gap that is out of reach
+            self._search_fixed(executor)
+
+    def _relax(self) -> None:
+        form = self.incumbent.form
+        if not self.bounds or self.clock.expired() or form.vanishes:
+            return
+        if self.clock.left() < costs.relaxation_setup(form.size, form.A.nnz):
+            return
+        self.bar.stage = "bounding"
+        sweeps = int(np.clip(2e8 / (form.A.nnz + 8 * form.size), 40, 3000))
+        clocks = self.clock.share(SWEEPING), self.clock.share(BOUNDING)
+        self.incumbent.offer_bound(low_rank(form, TOLERANCE, self.seed, sweeps, *clocks)[1])
+
+    def _plant(self) -> None:
+        """Start a tree, if its nodes can be factorised."""
+        incumbent = self.incumbent
+        within_reach = incumbent.certificate.kind != "probabilistic"
+        within_reach &= incumbent.form.size <= cholesky.MAX_ROWS
+        wanted = self.bounds and self.tree is None and not self.clock.expired()
+        if wanted and within_reach and provable(incumbent.problem):
+            tree = Tree(incumbent, self.store.keep)
+            self.store.follow(tree)
+            self.tree = tree
+
+    def _search_fixed(self, executor: ThreadPoolExecutor) -> None:
+        self.bar.stage = "searching"
+        if not self.clock.expired():
+            for share in self.search.fixed_runs(executor):
+                self.bar.done = share
+                if self.clock.expired():
+                    break
+
+    def _prove_fixed(self) -> None:
+        self.bar.stage = "proving"
+        while self.tree and self.tree.work < FIXED_PROOF and not self.clock.expired():
+            job = self.tree.take()
+            if job is None:
+                return
+            self.tree.give(job, process(*job, self.seed, self.clock, FIXED_PROOF - self.tree.work))
+
+    def _work(self) -> None:
+        """One thread's share, until the clock runs out or nothing is left to gain."""
+        runner, searching = Runner(self.search, brief=self.incumbent.wants_gap), True
+        try:
+            while not self.clock.expired() and not self._nothing_to_gain(searching):
+                tree = None if self._out_of_time else self.tree
+                due = tree is not None and (not searching or self._proof_is_due())
+                job = tree.take() if tree and due else None
+                if tree and job:
+                    self._prove(tree, job)
+                elif searching:
+                    # A run that only fills a wait gives way as soon as there are nodes.
+                    gives_way = tree.stocked if tree and due else None
+                    searching = self._search(runner, replace(self.clock, gives_way=gives_way))
+                else:
+                    self.clock.halt.wait(PAUSE)
+        except BaseException:
+            self.clock.halt.set()
+            raise
+
+    def _nothing_to_gain(self, searching: bool) -> bool:
+        if self._bounding or not (self.tree is None or self.tree.finished or self._out_of_time):
+            return False
+        if not searching or self.clock.deadline == math.inf:
+            return True
+        return self.incumbent.within_gap and self.search.settled
+
+    def _proof_is_due(self) -> bool:
+        spent = self._searching + self._proving
+        if self.incumbent.wants_gap:
+            return self._runs >= FIRST_RUNS and self._proving <= WITH_GAP * spent
+        if self.search.settled:
+            return self._proving <= ONCE_SETTLED * spent
+        return max(self._proving, self._first_slice) <= WHILE_SEARCHING * spent
+
+    def _prove(self, tree: Tree, job: Job) -> None:
+        began = time.perf_counter()
+        outcome = process(*job, self.seed, self.clock)
+        tree.give(job, outcome)
+        self._proving += time.perf_counter() - began
+        self._out_of_time |= outcome.open == [job.node]  # it came back as it was
+
+    def _search(self, runner: Runner, clock: Clock) -> bool:
+        began = time.perf_counter()
+        more = runner.run(clock)
+        self._searching += time.perf_counter() - began
+        self._runs += 1
+        return more

@@ -1,0 +1,150 @@
+"""Read a stored result and its proof. docs/proofs.md describes both formats."""
+
+import base64
+import hashlib
+import json
+import mmap
+import numbers
+import os
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .rejected import Rejected, Unreadable, require
+
+RESULT_FORMAT, RESULT_VERSIONS = "ubqp-solution", (1, 2)
+PROOF_FORMAT, PROOF_VERSION = "ubqp-proof", 1
+Path = tuple[tuple[int, int, int], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """No spins of the part that follow `path` have a value above `bound`.
+
+    Each entry of `inequalities` is a family, a row of literals for each inequality, and their
+    multipliers in units of `unit`.
+    """
+
+    part: int
+    path: Path
+    bound: Fraction
+    y: np.ndarray | None = None
+    inequalities: list[tuple[str, np.ndarray, np.ndarray]] = field(default_factory=list)
+    unit: float = 1.0
+
+
+class Proof(NamedTuple):
+    parts: np.ndarray  # the part of each variable
+    claims: dict[int, list[Claim]]  # by part
+
+
+@contextmanager
+def malformed_is_rejected() -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except (LookupError, TypeError, ValueError, ArithmeticError, AttributeError) as error:
+        raise Rejected(f"it is malformed ({error!r:.200})") from None
+
+
+def read_result(path: str | os.PathLike[str]) -> dict[str, Any]:
+    try:
+        with open(path, "rb") as file:
+            content = file.read()
+    except OSError as error:
+        raise Unreadable(f"it cannot be read ({error.strerror})") from None
+    try:
+        record = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        ours = RESULT_FORMAT.encode() in content[:100]
+        reason = f"it is {'cut short or damaged: ' * ours}not valid JSON ({error})"
+        raise (Rejected if ours else Unreadable)(reason) from None
+    if not isinstance(record, dict) or record.get("format") != RESULT_FORMAT:
+        raise Unreadable("it is not a file written by `ubqp solve --output`")
+    if record.get("version") not in RESULT_VERSIONS:
+        raise Unreadable(f"its format version {record.get('version')!r} needs a later ubqp")
+    return record
+
+
+def stored_label(label: Any) -> Any:
+    """A label as JSON holds it. One that JSON cannot hold is stored as null."""
+    if isinstance(label, str | bool):
+        return label
+    if isinstance(label, numbers.Integral):
+        return int(label)
+    if isinstance(label, tuple):
+        return [stored_label(item) for item in label]
+    return float(label) if isinstance(label, float) and np.isfinite(label) else None
+
+
+def read_proof(record: dict[str, Any], path: str | os.PathLike[str]) -> Proof:
+    """The proof of the result that was read from `path`. Its arrays stay on the disk."""
+    entry = record["proof"]
+    require(isinstance(entry, dict), "it holds no proof")
+    data = _proof_bytes(entry, os.path.dirname(os.path.realpath(path)))
+    require(len(data) >= entry["bytes"], f"its proof is cut short: {len(data):,} bytes are left")
+    whole = memoryview(data)[: entry["bytes"]]
+    intact = hashlib.sha256(whole).hexdigest() == entry["sha256"]
+    require(intact, "its proof is damaged, or belongs to another result: the checksum differs")
+    reader = _Reader(data)
+    header = reader.line()
+    require(header["format"] == PROOF_FORMAT, "its proof is of an unknown format")
+    require(header["version"] == PROOF_VERSION, "its proof needs a later ubqp")
+    require(header["problem"] == record["problem"], "its proof belongs to another problem")
+    claims = defaultdict(list)
+    while reader.place < len(whole):
+        claim = reader.claim()
+        claims[claim.part].append(claim)
+    return Proof(np.array(header["parts"], np.int64), dict(claims))
+
+
+def _proof_bytes(entry: dict[str, Any], folder: str) -> bytes | mmap.mmap:
+    if "data" in entry:
+        return base64.b64decode(entry["data"])
+    name = os.path.basename(entry["file"])
+    try:
+        with open(os.path.join(folder, name), "rb") as file:
+            empty = os.fstat(file.fileno()).st_size == 0
+            return b"" if empty else mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    except FileNotFoundError:
+        raise Rejected(f"its proof is missing: the file {name} must lie beside it") from None
+    except OSError as error:
+        raise Rejected(f"its proof {name} cannot be read ({error.strerror})") from None
+
+
+class _Reader:
+    """Lines of JSON, each followed by the arrays that it announces."""
+
+    def __init__(self, data: bytes | mmap.mmap) -> None:
+        self.data, self.place = data, 0
+
+    def line(self) -> Any:
+        begin, self.place = self.place, self.data.find(b"\n", self.place) + 1
+        return json.loads(self.data[begin : self.place])
+
+    def array(self, dtype: str, count: int) -> np.ndarray:
+        require(count > 0, "its proof announces an empty array")
+        array = np.frombuffer(self.data, dtype, count, self.place)
+        self.place += array.nbytes
+        return array
+
+    def claim(self) -> Claim:
+        head = self.line()
+        y = self.array("<f8", head["rows"]) if head["rows"] else None
+        inequalities = []
+        for family, count, length in head["inequalities"]:
+            literals = self.array(literal_type(head["rows"]), count * length).reshape(count, length)
+            inequalities.append((family, literals, self.array("<f4", count)))
+        path = tuple((int(a), int(b), int(sign)) for a, b, sign in head["path"])
+        numerator, denominator = head["bound"]
+        bound = Fraction(numerator, denominator)
+        return Claim(int(head["part"]), path, bound, y, inequalities, float(head["unit"]))
+
+
+def literal_type(rows: int) -> str:
+    return "<u2" if 2 * rows <= 2**16 else "<u4"
