@@ -17,7 +17,6 @@ import numpy as np
 import ubqp
 from ubqp._kernels.runtime import Clock
 from ubqp._proof import node, parts
-from ubqp._proof.tree import Tree
 from ubqp._sdp.cuts import tightened
 from ubqp._search.incumbent import SMALLEST_GAP, Incumbent, relative_gap
 from ubqp._solve.log import Log
@@ -59,8 +58,7 @@ def grow(problem: ubqp.Problem, seed: int, path: Path) -> Iterator[tuple[Incumbe
         stack.callback(store.close)
         yield incumbent, store
         if parts.provable(problem):
-            tree = Tree(incumbent, store.keep)
-            store.follow(tree)
+            tree = store.plant()
             while not clock.expired() and (job := tree.take()):
                 tree.give(job, node.process(*job, seed, clock))
                 yield incumbent, store

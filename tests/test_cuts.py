@@ -96,7 +96,7 @@ def test_each_family_closes_its_own_example(graph, optimum):
 
 def test_a_large_sparse_problem_gets_cycles_and_stays_sparse():
     problem = ubqp.load("gen-torus-4900")
-    tight = relax(problem, cuts=True, max_iter=500)
+    tight = relax(problem, cuts=True, max_iter=300)
     assert (tight.bound_kind, tight.status) == ("cholesky", "max_iter")
     assert ubqp.solve(problem).value <= tight.bound < 0.93 * relax(problem, tol=1e-3).bound
 

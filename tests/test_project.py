@@ -102,7 +102,7 @@ def test_imports_flow_one_way():
     for path in ROOT.glob("ubqp/_*/**/*.py"):
         package, *below = path.relative_to(ROOT / "ubqp").parts
         for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level == 1 + len(below):
+            if isinstance(node, ast.ImportFrom) and node.level == 1 + len(below) and node.module:
                 assert layers.index(node.module.split(".")[0]) < layers.index(package), path
             elif isinstance(node, ast.Import | ast.ImportFrom) and package in core:
                 assert not re.search("pandas|matplotlib|papermill|pooch", ast.unparse(node)), path

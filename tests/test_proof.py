@@ -11,6 +11,7 @@ from ubqp._io.registry import registry
 from ubqp._kernels.runtime import Clock
 from ubqp._proof import node, tree
 from ubqp._search.incumbent import Incumbent
+from ubqp._solve.store import Store
 from ubqp._verify.files import read_proof, read_result
 
 
@@ -85,8 +86,7 @@ def test_past_the_memory_budget_few_nodes_wait(monkeypatch):
         monkeypatch.setattr(tree, "MEMORY", memory)
         incumbent = Incumbent(ubqp.load("gen-signed-200"), Clock().halt, gap=0)
         incumbent.offer(solve(incumbent.problem).x)
-        search, depth = tree.Tree(incumbent, lambda claim: None), 0
-        search.plant()
+        search, depth = Store(None, incumbent).plant(), 0
         for _ in range(40):
             job = search.take()
             search.give(job, node.process(*job, 0, Clock()))

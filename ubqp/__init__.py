@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from ._solve.verify import verify
     from ._verify.rejected import Rejected
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "InputError",
     "Point",

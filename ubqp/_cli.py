@@ -79,6 +79,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--gap", type=float, metavar="G", help="prove a relative gap of at most G; 0 for a proof")
     add("--json", action="store_true", help="print one JSON object")
     add("--output", type=Path, metavar="FILE", help="store the solution with its proof")
+    add("--resume", type=Path, metavar="FILE", help="go on from a stored result")
+    add("--scheduler", metavar="ADDRESS", help="prove on the workers of this Dask cluster")
 
     verify = commands.add_parser("verify", parents=[reading], help="recheck a stored solution")
     verify.set_defaults(command=_verify)
@@ -133,15 +135,17 @@ def _options(args: argparse.Namespace) -> Options:
 
 def _solve(args: argparse.Namespace) -> int:
     from ._io.load import load
+    from ._solve.guard import sigterm_as_interrupt
     from ._solve.solve import solve
     from ._solve.store import NotStored
 
     if args.output and args.output.resolve() == Path(args.problem).resolve():
         raise InputError(f"--output {args.output} would overwrite the problem")
     problem = load(args.problem, **asdict(_options(args)))
-    options = {name: getattr(args, name) for name in ("gap", "output")}
+    options = {name: getattr(args, name) for name in ("gap", "output", "resume", "scheduler")}
     try:
-        best = solve(problem, args.time_limit, args.seed, args.threads, **options)
+        with sigterm_as_interrupt(pass_on=False):
+            best = solve(problem, args.time_limit, args.seed, args.threads, **options)
     except NotStored as error:
         print(_report(problem, error.best, args.json), flush=True)
         raise

@@ -58,9 +58,10 @@ def run_job(job: Job) -> Outcome:
 
 def _provide(instance: str, job: Job, scratch: Path) -> str:
     """The `instance` by which a notebook finds the job's own bytes on this machine."""
-    if job.content is None or (is_file(instance) and Path(instance).read_bytes() == job.content):
+    named = instance in registry()  # a file's path is absolute
+    at_hand = not named and is_file(instance) and Path(instance).read_bytes() == job.content
+    if job.content is None or at_hand:
         return instance
-    named = instance in registry()
     path = scratch / "input" / (registry()[instance]["file"] if named else Path(instance).name)
     path.parent.mkdir(exist_ok=True)
     path.write_bytes(job.content)
@@ -90,7 +91,9 @@ def run_notebook(step: str, parameters: dict[str, Any], scratch: Path) -> tuple[
     try:
         if not cancelled.is_set():
             papermill.execute_notebook(
-                *(NOTEBOOKS / step, executed, parameters),
+                _literal(NOTEBOOKS / step),
+                _literal(executed),
+                parameters,
                 progress_bar=False,
                 request_save_on_cell_execute=False,
                 start_timeout=300,
@@ -104,6 +107,11 @@ def run_notebook(step: str, parameters: dict[str, Any], scratch: Path) -> tuple[
     finally:
         kernels.difference_update(mine)
     return (executed if executed.exists() else NOTEBOOKS / step).read_bytes(), error
+
+
+def _literal(path: Path) -> str:
+    """Papermill takes a path for a template, whose braces name parameters."""
+    return str(path).replace("{", "{{").replace("}", "}}")
 
 
 def cancel() -> None:

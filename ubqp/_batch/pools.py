@@ -1,13 +1,16 @@
 """Where jobs run: in kernels on this machine, or on a Dask cluster."""
 
-import logging
+from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
-from .._errors import InputError, import_extra
+from .._io.cluster import Cluster, Lost
 from . import execute
 from .execute import Outcome, run_job
 from .plan import Job
+
+ATTEMPTS = 3
+PATIENCE = 0.2  # seconds between two looks at the cluster
 
 
 def locally(jobs: Sequence[Job], count: int) -> Iterator[tuple[Job, Outcome]]:
@@ -25,19 +28,18 @@ def locally(jobs: Sequence[Job], count: int) -> Iterator[tuple[Job, Outcome]]:
 
 
 def on_cluster(jobs: Sequence[Job], address: str) -> Iterator[tuple[Job, Outcome]]:
-    """The scheduler gives the jobs of a lost worker to another."""
-    distributed = import_extra("distributed", "dask")
-    try:
-        client = distributed.Client(address, timeout=15)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address} ({error})") from None
-    with client:
-        if not client.nthreads():
-            logging.getLogger("ubqp").info("waiting for workers to join %s", address)
-        futures = {client.submit(run_job, job, pure=False): job for job in jobs}
-        for future in distributed.as_completed(list(futures)):
-            try:
-                outcome = future.result()
-            except Exception as error:  # such as a job that killed three workers in turn
-                outcome = Outcome(error=f"{type(error).__name__}: {error}")
-            yield futures.pop(future), outcome
+    """The job of a lost worker goes to another, unless it seems to be what kills them."""
+    waiting, unfinished = deque((job, 1) for job in jobs), len(jobs)
+    with Cluster(address) as cluster:
+        while unfinished:
+            while waiting and (free := cluster.free_workers()):
+                job, attempt = waiting.popleft()
+                cluster.submit(free[0], (job, attempt), run_job, job)
+            for (job, attempt), result in cluster.finished(PATIENCE):
+                if isinstance(result, Lost) and attempt < ATTEMPTS:
+                    waiting.append((job, attempt + 1))
+                    continue
+                if isinstance(result, Exception):
+                    result = Outcome(error=f"{type(result).__name__}: {result}")
+                unfinished -= 1
+                yield job, result

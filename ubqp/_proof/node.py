@@ -27,8 +27,10 @@ FORGETTING = 0.6  # by which the loss of a failed attempt fades in each round
 ROUNDING_EVERY = 4  # rounds
 HYPERPLANES, CLIMBS = 4, 10  # for each rounding, and passes of single flips after it
 SHORTEST_SLICE, LONGEST_SLICE = 0.3, 5.0  # estimated seconds between two proved bounds of a node
-RESERVE = 6  # rounds' worth of time, kept back for proving the bound before a deadline
-FIRST_SHIFT, LADDER = 0.25, 3.0  # in row norms, and its growth after a failed factorisation
+RESERVE = 10  # rounds' worth of time, kept back for proving the bound before a deadline
+# The first shift tried is a share of the excess or of a row norm, and more for many rows.
+FIRST_SHIFT, SHIFT_PER_ROW, LADDER = 0.25, 1e-3, 3.0
+POLISHING = 0.4  # of the time left, before a factorisation
 PRESSURE_POWER = 1.5
 
 
@@ -209,9 +211,10 @@ class _Work:
     def _best_claim(self) -> Claim:
         """Try ever larger shifts, until one factorises or the inherited claim is as good."""
         inherited, effort = self.node.claim, 1 if self.node.path else 2
-        fixed = self.relaxation.fix(effort, self.clock)
+        fixed = self.relaxation.fix(effort, self.clock.share(POLISHING))
         excess = abs(fixed.least - self._target())
-        shift = max(FIRST_SHIFT * min(excess, self.relaxation.row_norm), fixed.margin)
+        usual = self.relaxation.row_norm * max(FIRST_SHIFT, SHIFT_PER_ROW * self.relaxation.size)
+        shift = max(min(FIRST_SHIFT * excess, usual), fixed.margin)
         while fixed.least + shift < inherited.bound - self.constant:
             if claim := self._claim(fixed, fixed.least + shift):
                 return claim

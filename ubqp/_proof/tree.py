@@ -15,7 +15,7 @@ from .._search.incumbent import Incumbent
 from .._verify.files import Claim, Proof
 from .._verify.tree import leaves
 from .node import Goal, Node, Outcome, root_node
-from .parts import Part, label_parts, split
+from .parts import Part, split
 
 MEMORY = 2**29  # bytes of waiting nodes, past which the search goes depth first
 SAFETY = Fraction(999, 1000)  # of the allowed gap, so that rounding cannot take it past
@@ -58,14 +58,13 @@ class Tree:
     """
 
     def __init__(
-        self, incumbent: Incumbent, keep: Callable[[Claim], None], stored: Proof | None = None
+        self, incumbent: Incumbent, labels: np.ndarray, keep: Callable[[Claim], None]
     ) -> None:
         problem = incumbent.problem
         self.incumbent, self.keep = incumbent, keep
         self.lock, self.stocked = threading.RLock(), threading.Event()
-        self.labels = label_parts(problem) if stored is None else stored.parts
-        self.parts = split(problem, self.labels)
-        self.work, self._waiting, self._taken, self._bytes = 0.0, 0, 0, 0
+        self.parts = split(problem, labels)
+        self.work, self.waiting, self._taken, self._bytes = 0.0, 0, 0, 0
         self._order, self._seen = itertools.count(), None
         self._mass = sum(part.mass for part in self.parts)
         all_ones = incumbent.form.sign * problem._exact_value(np.ones(problem.n))
@@ -75,28 +74,27 @@ class Tree:
             _Branches(part, Goal(np.ones(part.size, np.int8), part.base), [], [], set())
             for part in self.parts
         ]
-        self._stored = stored
 
-    def plant(self) -> None:
-        """Open the roots, or the leaves of the stored proof."""
-        with self.lock:
-            self._share_solutions()
-            for branches in self._branches:
-                if self._stored is None:
-                    nodes = [root_node(branches.part)]
-                else:
-                    claims = self._stored.claims.get(branches.part.number, [])
-                    nodes = [Node(path, claim) for path, claim in leaves(claims)]
-                for node in nodes:
-                    self._add(branches, node)
-                self._update_bound(branches)
-            self._stored = None
-            self.incumbent.offer_bound(Certificate("tree", self._bound))
+    def plant(self, stored: Proof | None) -> None:
+        """Open the roots, or the leaves of a stored proof."""
+        self._share_solutions()
+        for branches in self._branches:
+            if stored is None:
+                nodes = [root_node(branches.part)]
+            else:
+                claims = stored.claims[branches.part.number]
+                nodes = [Node(path, claim) for path, claim in leaves(claims)]
+            for node in nodes:
+                self._add(branches, node)
+            self._update_bound(branches)
+
+    def offer_bound(self) -> None:
+        self.incumbent.offer_bound(Certificate("tree", self._bound))
 
     @property
     def finished(self) -> bool:
         with self.lock:
-            return not (self._waiting or self._taken)
+            return not (self.waiting or self._taken)
 
     def open_claims(self) -> Iterator[Claim]:
         """What bounds the open nodes. Hold `lock` meanwhile."""
@@ -135,7 +133,7 @@ class Tree:
             self.work += outcome.work
             self.incumbent.nodes += outcome.nodes
             self._update_bound(branches)
-            self.incumbent.offer_bound(Certificate("tree", self._bound))
+            self.offer_bound()
 
     def _add(self, branches: _Branches, node: Node) -> None:
         if node.claim.bound <= branches.goal.value:
@@ -157,11 +155,11 @@ class Tree:
         return node
 
     def _count(self, node: Node, change: int) -> None:
-        self._waiting += change
+        self.waiting += change
         self._bytes += change * (node.start.bytes if node.start else 0)
-        if self._waiting > 1:
+        if self.waiting > 1:
             self.stocked.set()
-        elif self._waiting == 0:
+        elif self.waiting == 0:
             self.stocked.clear()
 
     def _close(self, branches: _Branches, claim: Claim) -> None:

@@ -2,15 +2,20 @@
 
 import os
 import time
-from dataclasses import replace
+from contextlib import ExitStack, closing, nullcontext, suppress
+from dataclasses import dataclass, replace
+from functools import partial
 
 from .._errors import check_integer, check_path, check_real
+from .._io.cluster import Cluster
 from .._kernels.runtime import Clock, available_cores, is_interrupt
 from .._model.problem import Problem, as_problem
 from .._model.spins import Certificate
 from .._search.exhaustive import MAX_ENUMERATED, enumerate_best
 from .._search.incumbent import Incumbent, Solution
+from .guard import checkpoints, sigterm_as_interrupt
 from .progress import Progress
+from .resume import Stored, read_stored
 from .store import NotStored, Store, check_output
 
 GRACE = 0.1  # seconds past a limit, which let most enumerations finish
@@ -25,6 +30,8 @@ def solve(
     progress: bool | None = None,
     gap: float | None = None,
     output: str | os.PathLike[str] | None = None,
+    resume: str | os.PathLike[str] | None = None,
+    scheduler: str | None = None,
 ) -> Solution:
     """Find an excellent solution, and a bound that no solution can beat.
 
@@ -48,7 +55,13 @@ def solve(
         Work on the bound until the proved gap is at most this; 0 asks for a proof. Where the
         weights are not multiples of 1/256, 0 stands for 1e-6.
     output : str or path, optional
-        Store the result and its proof there, for `verify`.
+        Store the result and its proof there, for `verify`: every half minute, on Ctrl-C or
+        SIGTERM, and at the end. If that fails, the OSError has the result as its `best`.
+    resume : str or path, optional
+        A stored result to go on from. It may be `output` too.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then take the nodes of the tree. It needs
+        a `gap` or a `time_limit` to have work for them.
 
     Examples
     --------
@@ -65,49 +78,74 @@ def solve(
     if gap is not None:
         check_real("gap", gap, zero=True, most=1)
     place = None if output is None else check_output(check_path("output", output))
+    source = None if resume is None else check_path("resume", resume)
+    stored = None if source is None else read_stored(problem, source)
 
-    clock = Clock.after(time_limit)
-    incumbent = Incumbent(problem, clock.halt, gap)
-    bar, store = Progress(incumbent, time_limit, progress), Store(place, incumbent)
-    clock = replace(clock, tick=bar.tick)
-    status = "finished" if time_limit is None else "time_limit"
-    try:
+    with ExitStack() as stack:
+        cluster = None if scheduler is None else stack.enter_context(Cluster(scheduler))
+        clock = Clock.after(time_limit)
+        incumbent = Incumbent(problem, clock.halt, gap)
+        bar = stack.enter_context(closing(Progress(incumbent, time_limit, progress)))
+        if place is not None:
+            stack.enter_context(sigterm_as_interrupt(pass_on=True))
+        store = stack.enter_context(closing(Store(place, incumbent)))
+        store.held = source is not None and source.resolve() == place
+        run = _Run(incumbent, replace(clock, tick=bar.tick), seed, threads, bar, store, cluster)
+        status = "finished" if time_limit is None else "time_limit"
         try:
-            if problem.n <= MAX_ENUMERATED:
-                _enumerate(incumbent, clock)
-            elif not clock.halt.is_set():
-                _run_stages(incumbent, clock, seed, threads, bar, store)
-        except (KeyboardInterrupt, SystemError) as error:
+            with checkpoints(store, clock.halt) if place else nullcontext():
+                run.restore(stored)
+                run.work()
+        except BaseException as error:
             if not is_interrupt(error):
+                with suppress(NotStored):
+                    store.save("interrupted")
                 raise
             status = "interrupted"
         store.save(status)
-    except OSError as error:
-        failure = NotStored(error.errno, f"{output} could not be written: {error.strerror}")
-        failure.best = incumbent.solution("interrupted")
-        raise failure from error
-    finally:
-        bar.close()
-        store.close()
     return incumbent.solution(status)
 
 
-def _enumerate(incumbent: Incumbent, clock: Clock) -> None:
-    x, complete = enumerate_best(incumbent.problem, Clock(clock.deadline + GRACE))
-    incumbent.offer(x)
-    if complete:
-        incumbent.offer_bound(Certificate("enumeration", incumbent.value))
+@dataclass
+class _Run:
+    incumbent: Incumbent
+    clock: Clock
+    seed: int
+    threads: int
+    bar: Progress
+    store: Store
+    cluster: Cluster | None
 
+    def restore(self, stored: Stored | None) -> None:
+        if stored is not None:
+            self.incumbent.offer(stored.x)
+            if stored.certificate is not None:
+                self.incumbent.offer_bound(stored.certificate)
+            if stored.proof is not None:
+                self.store.plant(stored.proof)
+        self.store.held = False
 
-def _run_stages(
-    incumbent: Incumbent, clock: Clock, seed: int, threads: int, bar: Progress, store: Store
-) -> None:
-    began = time.perf_counter()
-    from .stages import Stages  # numba is loaded only if it is needed
-    from .warm_up import compile_kernels
+    def work(self) -> None:
+        if self.incumbent.problem.n <= MAX_ENUMERATED:
+            self._enumerate()
+        elif not self.clock.halt.is_set():
+            self._run_stages()
 
-    compile_kernels()
-    paused = time.perf_counter() - began
-    incumbent.began += paused
-    clock = replace(clock, deadline=clock.deadline + paused)
-    Stages(incumbent, clock, seed, threads, bar, store).run()
+    def _enumerate(self) -> None:
+        x, complete = enumerate_best(self.incumbent.problem, Clock(self.clock.deadline + GRACE))
+        self.incumbent.offer(x)
+        if complete:
+            self.incumbent.offer_bound(Certificate("enumeration", self.incumbent.value))
+
+    def _run_stages(self) -> None:
+        began = time.perf_counter()
+        from .remote import prove_on  # numba is loaded only if it is needed
+        from .stages import Stages
+        from .warm_up import compile_kernels
+
+        compile_kernels()
+        paused = time.perf_counter() - began
+        self.incumbent.began += paused
+        clock = replace(self.clock, deadline=self.clock.deadline + paused)
+        remotely = partial(prove_on, self.cluster) if self.cluster else None
+        Stages(self.incumbent, clock, self.seed, self.threads, self.bar, self.store, remotely).run()

@@ -6,6 +6,7 @@ time that they are free, between a run of the search and a node of the tree.
 
 import math
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
@@ -31,7 +32,7 @@ FIXED_PROOF = 0.45  # estimated seconds for the proof, when there is no time lim
 # search has settled.
 WITH_GAP, WHILE_SEARCHING, ONCE_SETTLED = 0.96, 0.06, 0.8
 FIRST_RUNS = 2  # of the search, before any node
-PAUSE = 0.005  # seconds that a thread with nothing to do waits
+PAUSE = 0.01  # seconds that a thread with nothing to do waits
 
 
 @dataclass
@@ -44,7 +45,7 @@ class Stages:
     threads: int
     bar: Progress
     store: Store
-    tree: Tree | None = None
+    prove_remotely: Callable[[Tree, int, Clock], None] | None = None
     bounds: bool = True  # off, to measure what the bound costs the solution
 
     def __post_init__(self) -> None:
@@ -53,11 +54,16 @@ class Stages:
         self._searching = self._proving = 0.0  # seconds so far, over all threads
         self._runs, self._bounding, self._out_of_time = 0, self.bounds, False
 
+    @property
+    def tree(self) -> Tree | None:
+        return self.store.tree
+
     def run(self) -> None:
         form = self.incumbent.form
         self.search = Search(form, self.seed, self.clock, self.incumbent.offer_spins)
+        remote = self.prove_remotely is not None  # a thread of its own talks to the cluster
         open_ended = self.clock.deadline < math.inf or self.incumbent.wants_gap
-        with serial_blas(), ThreadPoolExecutor(self.threads) as executor:
+        with serial_blas(), ThreadPoolExecutor(self.threads + remote) as executor:
             try:
                 self.search.offer(form.encode(self.incumbent.x))
                 if open_ended:
@@ -82,14 +88,19 @@ class Stages:
             self._plant()
         self._bounding = False
         self.bar.stage = "proving" if self.tree else "searching"
-        for worker in (*workers, executor.submit(self._work)):
+        workers.append(executor.submit(self._work))
+        if self.prove_remotely and self.tree:
+            workers.insert(
+                0, executor.submit(self.prove_remotely, self.tree, self.seed, self.clock)
+            )
+        for worker in workers:
             self.search.result(worker)
         if self.clock.deadline == math.inf:  # a gap that is out of reach
             self._search_fixed(executor)
 
     def _relax(self) -> None:
         form = self.incumbent.form
-        if not self.bounds or self.clock.expired() or form.vanishes:
+        if not self.bounds or self.tree or self.clock.expired() or form.vanishes:
             return
         if self.clock.left() < costs.relaxation_setup(form.size, form.A.nnz):
             return
@@ -105,9 +116,7 @@ class Stages:
         within_reach &= incumbent.form.size <= cholesky.MAX_ROWS
         wanted = self.bounds and self.tree is None and not self.clock.expired()
         if wanted and within_reach and provable(incumbent.problem):
-            tree = Tree(incumbent, self.store.keep)
-            self.store.follow(tree)
-            self.tree = tree
+            self.store.plant()
 
     def _search_fixed(self, executor: ThreadPoolExecutor) -> None:
         self.bar.stage = "searching"
@@ -130,12 +139,12 @@ class Stages:
         runner, searching = Runner(self.search, brief=self.incumbent.wants_gap), True
         try:
             while not self.clock.expired() and not self._nothing_to_gain(searching):
-                tree = None if self._out_of_time else self.tree
+                tree = None if self._out_of_time or self.prove_remotely else self.tree
                 due = tree is not None and (not searching or self._proof_is_due())
                 job = tree.take() if tree and due else None
                 if tree and job:
                     self._prove(tree, job)
-                elif searching:
+                elif searching and not self._resting():
                     # A run that only fills a wait gives way as soon as there are nodes.
                     gives_way = tree.stocked if tree and due else None
                     searching = self._search(runner, replace(self.clock, gives_way=gives_way))
@@ -144,6 +153,10 @@ class Stages:
         except BaseException:
             self.clock.halt.set()
             raise
+
+    def _resting(self) -> bool:
+        """A cluster's client has only the search to do, and stops when that no longer gains."""
+        return bool(self.prove_remotely and self.tree and self.search.settled)
 
     def _nothing_to_gain(self, searching: bool) -> bool:
         if self._bounding or not (self.tree is None or self.tree.finished or self._out_of_time):

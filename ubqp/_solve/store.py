@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ from .._errors import InputError
 from .._io.files import write_atomically
 from .._model.problem import Problem
 from .._search.incumbent import Incumbent, Solution
-from .._verify.files import RESULT_FORMAT, RESULT_VERSIONS, Claim, read_result, stored_label
+from .._verify.files import RESULT_FORMAT, RESULT_VERSIONS, Claim, Proof, read_result, stored_label
 from .._verify.rejected import Rejected
 from .log import Log
 
@@ -47,30 +48,51 @@ def check_output(path: Path) -> Path:
 
 
 class Store:
-    """Writes the incumbent to `path`, with the tree that it follows. With no path, it forgets."""
+    """Writes the incumbent to `path`, with the tree that it has planted. With no path, it forgets."""
 
     def __init__(self, path: Path | None, incumbent: Incumbent) -> None:
         self.path, self.incumbent = path, incumbent
-        self._tree: Tree | None = None
+        self.held = False  # while set, the file has more than the incumbent, and stays
+        self.tree: Tree | None = None
         self._log: Log | None = None
         self._fingerprint = incumbent.problem._fingerprint if path else ""
         self._proof_file = _proof_file_of(path) if path else None  # the one that `path` names
 
-    def follow(self, tree: "Tree") -> None:
-        """Plant the tree, and keep its closed leaves from now on."""
-        with tree.lock:
-            if self.path is not None:
-                self._log = Log(self.path, self._fingerprint, tree.labels)
-            self._tree = tree
-            tree.plant()
+    def plant(self, stored: Proof | None = None) -> "Tree":
+        """Start a tree, or take up a stored one, and keep its closed leaves from now on."""
+        from .._proof.parts import label_parts
+        from .._proof.tree import Tree
 
-    def keep(self, claim: Claim) -> None:
+        labels = label_parts(self.incumbent.problem) if stored is None else stored.parts
+        if self.path is not None:
+            self._log = Log(self.path, self._fingerprint, labels)
+        tree = Tree(self.incumbent, labels, self._keep)
+        tree.plant(stored)
+        self.tree = tree  # only a whole tree is saved, and only a saved one gives its bound
+        tree.offer_bound()
+        return tree
+
+    def _keep(self, claim: Claim) -> None:
         if self._log is not None:
-            self._log.add(claim)
+            with self._writing():
+                self._log.add(claim)
 
     def save(self, status: str) -> None:
-        if self.path is None:
-            return
+        if self.path is not None and not self.held:
+            with self._writing():
+                self._write(self.path, status)
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            reason = f"{self.path} could not be written ({error.strerror}), and is left as it was"
+            failure = NotStored(reason)
+            failure.errno, failure.best = error.errno, self.incumbent.solution("interrupted")
+            raise failure from error
+
+    def _write(self, path: Path, status: str) -> None:
         best, proof = self._snapshot(status)
         y = best._certificate.y
         record = {
@@ -83,7 +105,7 @@ class Store:
             "steps": best._certificate.steps,
             "proof": proof,
         }
-        write_atomically(self.path, json.dumps(record) + "\n")
+        write_atomically(path, json.dumps(record) + "\n")
         replaced = self._proof_file
         self._proof_file = self._log.path if self._log and proof and "file" in proof else None
         if replaced not in (None, self._proof_file):
@@ -98,7 +120,7 @@ class Store:
     def _snapshot(self, status: str) -> tuple[Solution, dict[str, Any] | None]:
         """The incumbent, and a proof that is at least as far on. The incumbent is read first."""
         best = self.incumbent.solution(status)
-        tree, log = self._tree, self._log
+        tree, log = self.tree, self._log
         if tree is None or log is None or (best.status == "optimal" and best.bound_kind != "tree"):
             return best, None
         with tree.lock:

@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from .files import Claim, Path, Proof
 from .leaf import leaf_bound
-from .objective import Terms, lowered
+from .objective import Terms, lowered, spin_terms
 from .rejected import require
 
 
@@ -23,6 +24,12 @@ def tree_bound(terms: Terms, variables: int, step: Fraction, proof: Proof) -> Fr
             require(proved <= claim.bound, f"a leaf at depth {len(claim.path)} misses its bound")
         total += max(claim.bound for claim in claims)
     return total
+
+
+def check_structure(problem: Any, proof: Proof) -> None:
+    """Only that the parts and the leaves cover the problem; this is quick."""
+    for number, _ in enumerate(_parts(spin_terms(problem)[1], problem.n, proof.parts)):
+        list(leaves(proof.claims.get(number, [])))
 
 
 def leaves(claims: Iterable[Claim]) -> Iterator[tuple[Path, Claim]]:

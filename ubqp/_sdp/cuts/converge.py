@@ -33,7 +33,7 @@ def converge(
         if rounds.expired():
             status = "time_limit"
             break
-        if _stalled(estimates, tol, STALLED if relaxation.uses_cliques else STALLED_CYCLES):
+        if _stalled(estimates, tol, STALLED_CYCLES if relaxation.can_escalate else STALLED):
             if not relaxation.escalate():
                 status = "inexact"
                 break

@@ -122,9 +122,13 @@ class Tightened:
         self.V[:, : V.shape[1]] = unit_rows(V)
         self._room = aligned_zeros((WORKSPACE, self.V.size), np.float32).reshape(WORKSPACE, *shape)
 
+    @property
+    def can_escalate(self) -> bool:
+        return not self.uses_cliques and self.size <= MOST_ROWS
+
     def escalate(self) -> bool:
         """Turn to cliques too, where cycles have stalled. Returns whether that was possible."""
-        if self.uses_cliques or self.size > MOST_ROWS:
+        if not self.can_escalate:
             return False
         self.uses_cliques = True
         self._lay_out(self.V)
