@@ -10,12 +10,32 @@ from pathlib import Path
 from ubqp._solve.warm_up import compile_kernels
 from ubqp._study.records import environment, read_record, write_record
 
-from . import long_proofs, pipeline, proofs, relaxation, scale, search, soundness, trees
+from . import (
+    constraints,
+    long_proofs,
+    pipeline,
+    proofs,
+    relaxation,
+    scale,
+    search,
+    soundness,
+    trees,
+)
 from .measure import Part
 
 PARTS: dict[str, Part] = {
     name: part
-    for module in (relaxation, pipeline, search, proofs, scale, soundness, trees, long_proofs)
+    for module in (
+        relaxation,
+        pipeline,
+        search,
+        constraints,
+        proofs,
+        scale,
+        soundness,
+        trees,
+        long_proofs,
+    )
     for name, part in module.PARTS.items()
 }
 

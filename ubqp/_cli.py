@@ -77,6 +77,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("--threads", type=int, metavar="N", help="default: all cores")
     add("--gap", type=float, metavar="G", help="prove a relative gap of at most G; 0 for a proof")
+    add("--target", type=float, metavar="V", help="stop at a value this good")
+    add("--initial", type=Path, metavar="FILE", help="start from a stored result, or from numbers")
+    add("--solutions", type=int, default=1, metavar="K", help="keep the K best distinct ones")
     add("--json", action="store_true", help="print one JSON object")
     add("--output", type=Path, metavar="FILE", help="store the solution with its proof")
     add("--resume", type=Path, metavar="FILE", help="go on from a stored result")
@@ -142,7 +145,8 @@ def _solve(args: argparse.Namespace) -> int:
     if args.output and args.output.resolve() == Path(args.problem).resolve():
         raise InputError(f"--output {args.output} would overwrite the problem")
     problem = load(args.problem, **asdict(_options(args)))
-    options = {name: getattr(args, name) for name in ("gap", "output", "resume", "scheduler")}
+    names = ("gap", "target", "initial", "solutions", "output", "resume", "scheduler")
+    options = {name: getattr(args, name) for name in names}
     try:
         with sigterm_as_interrupt(pass_on=False):
             best = solve(problem, args.time_limit, args.seed, args.threads, **options)
@@ -168,6 +172,9 @@ def _report(problem: "Problem", best: "Solution", as_json: bool) -> str:
         "status": f"{best.status}, after {best.seconds:.2f} s{nodes}",
         "x": shown + " ... (--json or --output gives all)" * (problem.n > SHOWN),
     }
+    if len(best.values) > 1:
+        values = " ".join(f"{value:.15g}" for value in best.values[:SHOWN])
+        rows["solutions"] = f"{len(best.values)}: {values}{' ...' * (len(best.values) > SHOWN)}"
     return "\n".join(f"{name:<10} {text}" for name, text in rows.items())
 
 

@@ -5,6 +5,7 @@ import importlib
 import math
 import numbers
 import os
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from types import ModuleType
@@ -26,10 +27,16 @@ def check_integer(name: str, value: object, least: int) -> None:
 def check_real(name: str, value: object, *, zero: bool = False, most: float = math.inf) -> None:
     """Require a finite number in (0, most], or in [0, most] if `zero` is allowed."""
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    number = float(value) if real else math.nan  # type: ignore[arg-type]
+    number = float(value) if real and abs(value) < 1e308 else math.nan  # type: ignore
     if not (math.isfinite(number) and (number >= 0 if zero else number > 0) and number <= most):
         span = f"{'[' if zero else '('}0, {f'{most:g}]' if most < math.inf else 'inf)'}"
         raise InputError(f"{name} must be a number in {span}, got {value!r}")
+
+
+def check_finite(name: str, value: object) -> None:
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (real and abs(value) <= sys.float_info.max):  # type: ignore[arg-type,operator]
+        raise InputError(f"{name} must be a finite number, got {value!r:.60}")
 
 
 def check_switch(name: str, value: object) -> None:

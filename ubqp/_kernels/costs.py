@@ -6,6 +6,7 @@ no time limit, which therefore does not depend on the machine. No bound depends 
 """
 
 DENSE_FLOPS = 3e10  # operations a second, in a dense factorisation
+CACHED_SPINS = 100_000
 LONGEST_FACTORISATION = 30.0  # of the largest matrix that memory allows
 
 
@@ -33,5 +34,26 @@ def cycle_search(edges: int) -> float:
     return 2e-8 * edges
 
 
+def annealing_sweep(rows: int, entries: int) -> float:
+    """Of all replicas at once."""
+    return 1e-9 * (entries + 8 * rows + 1)
+
+
+def shortest_run(rows: int, entries: int) -> float:
+    """Setting up the replicas, and a few sweeps. Replicas that outgrow the cache cost more."""
+    uncached = 1 - CACHED_SPINS / max(rows, CACHED_SPINS)
+    return (3e-8 + 1.6e-7 * uncached) * entries
+
+
+def chains_setup(entries: int) -> float:
+    return 2e-7 * entries
+
+
+def chain_flip(entries: float, scanned: float, slack_entries: float) -> float:
+    """One flip of a chain: updating its neighbours and its slacks, and choosing the next."""
+    return 6e-8 + 2e-9 * entries + 2e-10 * scanned + 8e-9 * slack_entries
+
+
+LONGEST_CALL = 0.01  # of a kernel, between two looks at the clock
 ROUND_OVERHEAD = 1e-4  # what Python adds to a round of inequalities
 NODE_OVERHEAD = 1e-3  # and to a node of the tree

@@ -1,6 +1,7 @@
 """Weighted graphs as kernels take them: the CSR arrays of a symmetric matrix A."""
 
 import numpy as np
+from scipy import sparse
 
 from .jit import Rows, kernel
 
@@ -62,6 +63,12 @@ def row_norms(graph: Rows) -> np.ndarray:
             norms[i] += weight[e] ** 2
         norms[i] = np.sqrt(norms[i])
     return norms
+
+
+def matrix_of(graph: Rows) -> sparse.csr_array:
+    start, index, weight = graph
+    layout = weight, index.view(np.int32), start.view(np.int32)
+    return sparse.csr_array(layout, shape=(size(graph), size(graph)))
 
 
 def size(graph: Rows) -> int:

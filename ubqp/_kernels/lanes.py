@@ -16,8 +16,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-I32 = ir.IntType(32)
-TAG_BITS = 12
+I32, I64 = ir.IntType(32), ir.IntType(64)
+TAG_BITS, PLACE_BITS = 12, 20
 
 
 class Lanes(types.Type):
@@ -215,6 +215,38 @@ def tag_of_largest(_: Any, lanes: Any) -> Any:
         return builder.and_(largest, I32(2**TAG_BITS - 1))
 
     return types.uint32(lanes), emit
+
+
+@intrinsic
+def placed(_: Any, lanes: Any, first: Any, scramble: Any) -> Any:
+    """float64 lanes with (first + k) ^ scramble in the lowest PLACE_BITS bits of lane k."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        words = ir.VectorType(I64, lanes.count)
+        start = builder.xor(args[1], args[2])
+        places = _spread(context, builder, start, types.int64, Lanes(types.int64, lanes.count))
+        places = builder.xor(places, ir.Constant(words, list(range(lanes.count))))
+        kept = ir.Constant(words, [-(2**PLACE_BITS)] * lanes.count)
+        leading = builder.and_(builder.bitcast(args[0], words), kept)
+        return builder.bitcast(builder.or_(leading, places), args[0].type)
+
+    return lanes(lanes, types.int64, types.int64), emit
+
+
+@intrinsic
+def place_of_largest(_: Any, lanes: Any, scramble: Any) -> Any:
+    """The place that `placed` gave to the largest lane, found by halving."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value, count = args[0], lanes.count
+        while count > 1:
+            count //= 2
+            low, high = (_shuffle(builder, value, list(range(k, k + count))) for k in (0, count))
+            value = builder.select(builder.fcmp_ordered(">", low, high), low, high)
+        bits = builder.bitcast(builder.extract_element(value, I32(0)), I64)
+        return builder.xor(builder.and_(bits, I64(2**PLACE_BITS - 1)), args[1])
+
+    return types.int64(lanes, types.int64), emit
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:

@@ -5,6 +5,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -36,6 +37,13 @@ class Clock:
     def share(self, fraction: float) -> "Clock":
         """A clock that runs out after this fraction of the time left."""
         return replace(self, deadline=time.perf_counter() + fraction * self.left())
+
+
+def result_of(future: "Future[Any]", clock: Clock) -> Any:
+    """Wait in short spells, so that progress is shown and Ctrl-C is heard."""
+    while not wait([future], timeout=0.05).done:
+        clock.tick()
+    return future.result()
 
 
 def is_interrupt(error: BaseException | None) -> bool:

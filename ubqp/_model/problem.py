@@ -137,18 +137,22 @@ class Problem(Summary):
     def labels(self) -> list[Hashable]:
         return list(self._labels)
 
-    def _exact_value(self, x: Any) -> Fraction:
+    def _vector(self, x: Any, name: str) -> np.ndarray:
+        """A solution, checked and in the order of `labels`. A cut's sides may be 0 and 1."""
         if hasattr(x, "items"):
             if missing := [label for label in self._labels if label not in x]:
-                raise InputError(f"x lacks the variable {missing[0]!r}")
+                raise InputError(f"{name} lacks the variable {missing[0]!r}")
             x = [x[label] for label in self._labels]
-        x = real_array(x, "x")
+        x = real_array(x, name)
         if x.shape != (self.n,):
-            raise InputError(f"x has shape {x.shape}; the problem has {self.n} variables")
+            raise InputError(f"{name} has shape {x.shape}; the problem has {self.n} variables")
         lows = {"qubo": [0], "spin": [-1], "cut": [-1, 0]}[self.kind]
         if not any(((x == 1) | (x == low)).all() for low in lows):
-            raise InputError(f"x must hold only {lows[0]} and 1")
-        x, Q = x.astype(np.int8), self.quadratic
+            raise InputError(f"{name} must hold only {lows[0]} and 1")
+        return np.where(x == 1, 1, lows[0])
+
+    def _exact_value(self, x: Any) -> Fraction:
+        x, Q = self._vector(x, "x").astype(np.int8), self.quadratic
         left, right = np.repeat(x, np.diff(Q.indptr)), x[Q.indices]
         active = left != right if self.kind == "cut" else left * right
         return exact_sum(Q.data * active) + exact_sum(self.linear * x) + Fraction(self.offset)

@@ -56,6 +56,11 @@ class SpinForm:
         return bool(self.strength.max(initial=0) < 1e-300)
 
     @cached_property
+    def symmetric(self) -> bool:
+        """Whether flipping all of the user's variables surely keeps the value."""
+        return not self.extra or (not self.strength[-1] and self.lattice is not None)
+
+    @cached_property
     def edges(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Pairs i < j with weights w, such that s'As = sum of w s_i s_j."""
         rows = np.repeat(np.arange(self.size, dtype=np.int32), np.diff(self.A.indptr))

@@ -1,5 +1,7 @@
 """Tiny problems settled by enumeration, in exact integer arithmetic."""
 
+from bisect import insort
+from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
@@ -12,21 +14,22 @@ INNER = 15  # variables whose assignments are tabulated together
 BITS = 50  # per limb, which leaves room in an int64 for the sum of all the terms
 
 
-def enumerate_best(problem: Problem, clock: Clock) -> tuple[np.ndarray, bool]:
-    """The best assignment seen, and whether all were seen before the clock ran out.
+def enumerate_best(problem: Problem, count: int, clock: Clock) -> tuple[list[np.ndarray], bool]:
+    """The `count` best assignments seen, and whether all were seen before the clock ran out.
 
     Floats are integers times a power of two. Split into limbs they add exactly, so a weight of
     1e-9 still counts beside one of 1e12.
     """
     limbs = _limbs(_binary_coefficients(problem))
-    n = problem.n - (problem._form.size > 0 and not problem._form.extra)  # s and -s are alike
+    n = problem.n - (problem.n > 0 and problem._form.symmetric)  # x and its opposite are alike
     inner = min(n, INNER)
     table = np.zeros((len(limbs), 1), np.int64)
     for i in range(inner):
         table = np.hstack([table, table + _sums(limbs[:, i, :i]) + limbs[:, i, i, None]])
     cross = {i: _sums(limbs[:, i, :inner]) for i in range(inner, n)}
     bits = np.zeros(problem.n, np.int64)
-    best, winner, complete = None, bits, True
+    best: list[tuple[int, np.ndarray]] = []
+    complete = True
     for code in range(2 ** (n - inner)):
         if code:  # Gray code: one outer variable changes at a time
             if clock.expired():
@@ -36,11 +39,13 @@ def enumerate_best(problem: Problem, clock: Clock) -> tuple[np.ndarray, bool]:
             direction, bits[i] = 1 - 2 * bits[i], 1
             table += direction * (cross[i] + (limbs[:, i] @ bits)[:, None])
             bits[i] = direction > 0
-        value, column = _largest(table)
-        if best is None or value > best:
-            best, winner = value, bits.copy()
-            winner[:inner] = column >> np.arange(inner) & 1
-    return (winner if problem.kind == "qubo" else 2 * winner - 1), complete
+        for value, column in _largest(table, count):
+            if len(best) == count and value <= best[-1][0]:
+                break
+            winner = np.r_[column >> np.arange(inner) & 1, bits[inner:]]
+            insort(best, (value, winner), key=lambda entry: -entry[0])
+            del best[count:]
+    return [x if problem.kind == "qubo" else 2 * x - 1 for _, x in best], complete
 
 
 def _binary_coefficients(problem: Problem) -> np.ndarray:
@@ -71,12 +76,13 @@ def _sums(weights: np.ndarray) -> np.ndarray:
     return sums
 
 
-def _largest(table: np.ndarray) -> tuple[int, int]:
-    """The largest number in a table of limbs, and its column."""
+def _largest(table: np.ndarray, count: int) -> Iterator[tuple[int, int]]:
+    """The largest numbers in a table of limbs, in falling order, with their columns."""
     digits = [table[0]]
     for limb in table[1:]:
         digits[-1:] = digits[-1] & (2**BITS - 1), limb + (digits[-1] >> BITS)
-    columns = np.flatnonzero(digits[-1] == digits[-1].max())
-    for digit in digits[-2::-1]:
-        columns = columns[digit[columns] == digit[columns].max()]
-    return sum(int(digit[columns[0]]) << BITS * k for k, digit in enumerate(digits)), columns[0]
+    top = digits[-1]
+    least = top.max() if count == 1 else np.partition(top, -min(count, len(top)))[-count:][0]
+    columns = np.flatnonzero(top >= least)
+    for column in columns[np.lexsort([-digit[columns] for digit in digits])[:count]]:
+        yield sum(int(digit[column]) << BITS * k for k, digit in enumerate(digits)), column

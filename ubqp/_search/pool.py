@@ -1,127 +1,105 @@
-"""The local search on all cores: independent annealing runs that feed one pool of solutions."""
+"""The local search: independent runs of each kind of move, which feed one pool of solutions."""
 
-import itertools
 import math
 import threading
-import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
-from .._kernels.graph import climb, size
+from .._kernels import costs
+from .._kernels.graph import climb, matrix_of, row_norms, size
 from .._kernels.jit import rows_of
 from .._kernels.runtime import Clock
 from .._model.spins import SpinForm
+from .chains import MOST_SPINS, Chains, Schedule
 from .graphs import Peeled
-from .recombine import improve, recombine, shortest_run
+from .recombine import improve, recombine
 
 POOL = 16
+PEELING = 0.1  # of the time
 SELECT = (1, 3, 0, 3)  # runs take these in turn: tori need variety, and other graphs selection
-FIXED_RUNS = 8
-RUNS, ENOUGH = 5, 12_000  # a thread aims at this many runs, each of at least this many sweeps
-FIRST_SWEEPS, LEAST_SWEEPS, SWEEPS_PER_SPIN = 40, 16, 100
-GROWTH, BRIEF_GROWTH = 25, 3  # from one run to the next
-RUNNING = 0.92  # of the time left; the rest is for recombining with the pool
-SETTLED = 4
+# Runs of chains take these in turn. Staying warm suits problems on which feasible solutions are
+# rare. The last one reheats the best solution.
+SCHEDULES = Schedule(0.1, 5e-4), Schedule(0.1, 0.02), Schedule(0.1, 5e-4), Schedule(0.01, 5e-4)
+# At a local optimum a typical field exceeds its row's norm, unless large weights cancel there,
+# as those of penalties do. Below this ratio, chains are tried.
+CANCELLING = 0.8
 
 
 class Search:
-    """Without a deadline, a fixed list of runs whose result does not depend on the threads.
+    """`report` is called, from any thread, with the spins of each new best solution.
 
-    With one, each thread makes ever longer runs, and recombines each with the pool.
-    `report` is called, from any thread, with the spins of each new best solution.
+    With `report_all` it is also given every other solution that a run ends with or passes by.
+    Each run has a number, which fixes its random choices.
     """
 
     def __init__(
-        self, form: SpinForm, seed: int, clock: Clock, report: Callable[[np.ndarray], None]
+        self,
+        form: SpinForm,
+        seed: int,
+        clock: Clock,
+        report: Callable[[np.ndarray], None],
+        report_all: bool = False,
     ) -> None:
-        self.peeled = Peeled(rows_of(form.A), clock.share(0.1))
-        self.graph, self.seed, self.clock, self.report = self.peeled.core, seed, clock, report
+        self.peeled = Peeled(rows_of(form.A), clock.share(PEELING))
+        self.graph, self.seed, self.clock = self.peeled.core, seed, clock
+        self.report, self.report_all = report, report_all
         self.members: list[tuple[float, np.ndarray]] = []
-        self._lock, self._numbers, self._repeats = threading.Lock(), itertools.count(), 0
+        self.chains: Chains | None = None
+        self.best, self._lock = -math.inf, threading.Lock()
+
+    @property
+    def solved(self) -> bool:
+        """Whether peeling has left nothing to search."""
+        return not len(self.graph[1])
 
     def offer(self, spins: np.ndarray) -> None:
         """Add spins of the whole problem to the pool."""
-        self._add(self.peeled.restrict(spins).copy())
+        self.add(self.peeled.restrict(spins).copy())
 
-    def fixed_runs(self, executor: ThreadPoolExecutor) -> Iterator[float]:
-        """Make the fixed runs, yielding the share done so that the caller can stop early."""
-        work = len(self.graph[1]) + 8 * size(self.graph) + 1
-        sweeps = int(np.clip(1e8 / work, 40, 10 * size(self.graph) + 40))
-        lengths = [sweeps // 16 + 8] + [sweeps] * (FIXED_RUNS if work < 5e6 else 2)
-        futures = [
-            executor.submit(self._run, k, length, self.clock) for k, length in enumerate(lengths)
-        ]
-        for done, future in enumerate(futures):
-            self._add(self.result(future))
-            yield done / len(futures)
-        self._add(self.result(executor.submit(self._merge, len(futures), sweeps, self.clock)))
-
-    @property
-    def settled(self) -> bool:
-        """Whether further runs are unlikely to gain: the last few all reached the best value."""
-        return self._repeats >= SETTLED or not len(self.graph[1])
-
-    def run(self, sweeps: int, clock: Clock) -> float:
-        """Make one run and recombine it with the pool. Returns its sweeps a second."""
-        number, began = next(self._numbers), time.perf_counter()
-        best = self.members[0][0]
-        value = self._add(self._run(number, sweeps, clock.share(RUNNING)))
-        rate = sweeps / (time.perf_counter() - began)
-        if not clock.expired():
-            self._repeats = self._repeats + 1 if math.isclose(value, best, rel_tol=1e-13) else 0
-        self._add(self._merge(number, sweeps // 2 + 8, clock))
-        return rate
-
-    def result(self, future: "Future[Any]") -> Any:
-        """Wait in short spells, so that progress is shown and Ctrl-C is heard."""
-        while not wait([future], timeout=0.05).done:
-            self.clock.tick()
-        return future.result()
-
-    def _run(self, number: int, sweeps: int, clock: Clock) -> np.ndarray:
-        rng = np.random.default_rng([self.seed, number, 0])
-        return improve(self.graph, sweeps, SELECT[number % len(SELECT)], rng, clock)
-
-    def _merge(self, number: int, sweeps: int, clock: Clock) -> np.ndarray:
-        parents = np.array([spins for _, spins in self.members])
-        return recombine(
-            self.graph, parents, sweeps, np.random.default_rng([self.seed, number, 1]), clock
-        )
-
-    def _add(self, spins: np.ndarray) -> float:
-        value = climb(self.graph, spins, 3)
+    def add(self, spins: np.ndarray) -> float:
+        """Add spins of the core, and return their value after a short climb."""
+        value = float(climb(self.graph, spins, 3))
         with self._lock:
-            best = self.members[0][0] if self.members else -math.inf
             if not any(
                 v == value and (np.array_equal(s, spins) or np.array_equal(s, -spins))
                 for v, s in self.members
             ):
                 self.members = sorted([(value, spins), *self.members], key=lambda m: -m[0])[:POOL]
-        if value > best:
+        self._pass_on(spins, value)
+        return value
+
+    def look_for_penalties(self) -> None:
+        """Set `chains`, if the best solution so far suggests that single flips will not do."""
+        affordable = costs.chains_setup(len(self.graph[1])) < self.clock.left() / 4
+        if self.solved or size(self.graph) > MOST_SPINS or not affordable:
+            return
+        A, norms = matrix_of(self.graph), row_norms(self.graph)
+        fields = np.abs(A @ self.members[0][1])
+        if np.median(fields[norms > 0]) < CANCELLING * np.median(norms[norms > 0]):
+            self.chains = Chains(A)
+
+    def flip_run(self, number: int, sweeps: int, clock: Clock) -> np.ndarray:
+        rng = np.random.default_rng([self.seed, number, 0])
+        return improve(self.graph, sweeps, SELECT[number % len(SELECT)], rng, clock)
+
+    def chain_run(self, number: int, skips: int, flips: float, clock: Clock) -> np.ndarray:
+        assert self.chains is not None
+        rng, turn = np.random.default_rng([self.seed, number, 2, skips]), number % len(SCHEDULES)
+        start = rng.choice(np.array([-1, 1], np.int8), size(self.graph))
+        if turn == len(SCHEDULES) - 1:
+            start = self.members[0][1].copy()
+        # Without a deadline, the order in which runs end must not decide between equal values.
+        report = self._pass_on if clock.deadline < math.inf or self.report_all else lambda *_: None
+        return self.chains.anneal(start, flips, SCHEDULES[turn], skips, rng, clock, report)
+
+    def merge(self, number: int, sweeps: int, clock: Clock) -> np.ndarray:
+        parents = np.array([spins for _, spins in self.members])
+        rng = np.random.default_rng([self.seed, number, 1])
+        return recombine(self.graph, parents, sweeps, rng, clock)
+
+    def _pass_on(self, spins: np.ndarray, value: float) -> None:
+        with self._lock:
+            better, self.best = value > self.best, max(self.best, value)
+        if better or self.report_all:
             self.report(self.peeled.extend(spins))
-        return float(value)
-
-
-class Runner:
-    """One thread's runs. They grow to fill the time, or stay `brief` beside a proof."""
-
-    def __init__(self, search: Search, brief: bool) -> None:
-        self.search, self.brief, self.whole = search, brief, search.clock.left()
-        self.sweeps = FIRST_SWEEPS
-
-    def run(self, clock: Clock) -> bool:
-        """Make one run. Returns whether another is worth making."""
-        graph = self.search.graph
-        if self.search.clock.left() * RUNNING <= shortest_run(graph):
-            return False
-        rate = self.search.run(self.sweeps, clock)
-        longest = min(max(ENOUGH, rate * self.whole / RUNS), SWEEPS_PER_SPIN * size(graph))
-        growth = BRIEF_GROWTH if self.brief else GROWTH
-        self.sweeps = int(max(LEAST_SWEEPS, min(longest, growth * self.sweeps)))
-        affordable = rate * self.search.clock.left()
-        if affordable < 1.5 * self.sweeps:  # the last run: the clock ends it on time
-            self.sweeps = int(max(LEAST_SWEEPS, 1.2 * affordable))
-        return len(graph[1]) > 0 and affordable >= LEAST_SWEEPS

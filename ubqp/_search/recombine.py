@@ -6,6 +6,7 @@ solved in the same way. It contains every parent, so the child is at least as go
 
 import numpy as np
 
+from .._kernels import costs
 from .._kernels.graph import climb, size
 from .._kernels.jit import Rows
 from .._kernels.runtime import Clock
@@ -13,12 +14,6 @@ from .anneal import anneal
 from .graphs import Peeled, clusters, contract
 
 SHRINK = 0.6  # each level has at most this share of the vertices of the one above
-
-
-def shortest_run(graph: Rows) -> float:
-    """Estimated seconds of the shortest `improve`. Replicas that outgrow the cache cost more."""
-    uncached = 1 - 100_000 / max(size(graph), 100_000)
-    return (3e-8 + 1.6e-7 * uncached) * len(graph[1])
 
 
 def improve(
@@ -30,7 +25,7 @@ def improve(
     incumbent: np.ndarray | None = None,
 ) -> np.ndarray:
     """Anneal and recombine the replicas. The result is no worse than `incumbent`."""
-    if clock.left() < shortest_run(graph) or not len(graph[1]):
+    if clock.left() < costs.shortest_run(size(graph), len(graph[1])) or not len(graph[1]):
         return np.ones(size(graph), np.int8) if incumbent is None else incumbent
     parents = anneal(graph, sweeps, select, rng, clock.share(0.75))
     value = climb(graph, parents[0], 3)

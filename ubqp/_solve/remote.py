@@ -39,7 +39,7 @@ def prove_on(cluster: Cluster, tree: Tree, seed: int, clock: Clock) -> None:
     began = time.perf_counter()
     ready: dict[str, bool] = {}  # whether each worker has its kernels
     placed: dict[tuple[str, int], Any] = {}
-    while not clock.expired() and not tree.finished:
+    while not clock.expired() and not (tree.finished or tree.incumbent.within_gap):
         for worker in cluster.threads.keys() - ready.keys():
             ready[worker] = False
             cluster.submit(worker, worker, compile_kernels)

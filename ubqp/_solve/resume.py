@@ -18,7 +18,7 @@ from .._verify.tree import check_structure
 class Stored:
     """What a result holds. Only the bounds of its tree's leaves are taken on trust."""
 
-    x: np.ndarray
+    solutions: list[np.ndarray]
     certificate: Certificate | None
     proof: Proof | None
 
@@ -39,4 +39,4 @@ def read_stored(problem: Problem, path: Path) -> Stored:
                 certificate = Certificate(record["bound_kind"], bound, y, record["steps"])
     except Rejected as reason:
         raise InputError(f"{path} cannot be resumed: {reason}") from None
-    return Stored(np.array(record["x"], int), certificate, proof)
+    return Stored(list(np.array(record.get("solutions", [record["x"]]), int)), certificate, proof)

@@ -5,20 +5,26 @@ import time
 from contextlib import ExitStack, closing, nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
-from .._errors import check_integer, check_path, check_real
+import numpy as np
+
+from .._errors import check_finite, check_integer, check_path, check_real
 from .._io.cluster import Cluster
 from .._kernels.runtime import Clock, available_cores, is_interrupt
 from .._model.problem import Problem, as_problem
 from .._model.spins import Certificate
 from .._search.exhaustive import MAX_ENUMERATED, enumerate_best
 from .._search.incumbent import Incumbent, Solution
+from .._search.neighbours import explore_neighbours
 from .guard import checkpoints, sigterm_as_interrupt
+from .initial import initial_solutions
 from .progress import Progress
 from .resume import Stored, read_stored
 from .store import NotStored, Store, check_output
 
-GRACE = 0.1  # seconds past a limit, which let most enumerations finish
+GRACE = 0.1  # seconds past a limit, which let most enumerations and further solutions finish
+NEIGHBOURS = 0.05  # of the time is kept for the neighbours, if several solutions are wanted
 
 
 def solve(
@@ -29,6 +35,9 @@ def solve(
     *,
     progress: bool | None = None,
     gap: float | None = None,
+    target: float | None = None,
+    initial: Any = None,
+    solutions: int = 1,
     output: str | os.PathLike[str] | None = None,
     resume: str | os.PathLike[str] | None = None,
     scheduler: str | None = None,
@@ -54,6 +63,15 @@ def solve(
     gap : float, optional
         Work on the bound until the proved gap is at most this; 0 asks for a proof. Where the
         weights are not multiples of 1/256, 0 stands for 1e-6.
+    target : float, optional
+        Stop as soon as a value this good is reached.
+    initial : optional
+        A solution or several to start from: a vector or the rows of a matrix, a dict or Series by
+        label, an earlier result or the path of a stored one, dimod's samples, or a list of these.
+        The result is never worse.
+    solutions : int
+        How many distinct solutions to keep. Where x and its opposite always have the same value,
+        they count as one.
     output : str or path, optional
         Store the result and its proof there, for `verify`: every half minute, on Ctrl-C or
         SIGTERM, and at the end. If that fails, the OSError has the result as its `best`.
@@ -77,14 +95,19 @@ def solve(
         check_real("time_limit", time_limit, zero=True)
     if gap is not None:
         check_real("gap", gap, zero=True, most=1)
+    if target is not None:
+        check_finite("target", target)
+    check_integer("solutions", solutions, 1)
+    starts = [] if initial is None else initial_solutions(problem, initial)
     place = None if output is None else check_output(check_path("output", output))
     source = None if resume is None else check_path("resume", resume)
     stored = None if source is None else read_stored(problem, source)
+    starts += stored.solutions if stored else []
 
     with ExitStack() as stack:
         cluster = None if scheduler is None else stack.enter_context(Cluster(scheduler))
         clock = Clock.after(time_limit)
-        incumbent = Incumbent(problem, clock.halt, gap)
+        incumbent = Incumbent(problem, clock.halt, gap, target, solutions, starts)
         bar = stack.enter_context(closing(Progress(incumbent, time_limit, progress)))
         if place is not None:
             stack.enter_context(sigterm_as_interrupt(pass_on=True))
@@ -95,7 +118,7 @@ def solve(
         try:
             with checkpoints(store, clock.halt) if place else nullcontext():
                 run.restore(stored)
-                run.work()
+                run.work(starts)
         except BaseException as error:
             if not is_interrupt(error):
                 with suppress(NotStored):
@@ -118,26 +141,30 @@ class _Run:
 
     def restore(self, stored: Stored | None) -> None:
         if stored is not None:
-            self.incumbent.offer(stored.x)
             if stored.certificate is not None:
                 self.incumbent.offer_bound(stored.certificate)
             if stored.proof is not None:
                 self.store.plant(stored.proof)
         self.store.held = False
 
-    def work(self) -> None:
+    def work(self, starts: list[np.ndarray]) -> None:
         if self.incumbent.problem.n <= MAX_ENUMERATED:
             self._enumerate()
-        elif not self.clock.halt.is_set():
-            self._run_stages()
+            return
+        if not self.clock.halt.is_set():
+            self._run_stages(starts)
+        if self.incumbent.wanted > 1:
+            explore_neighbours(self.incumbent, Clock(self.clock.deadline + GRACE))
 
     def _enumerate(self) -> None:
-        x, complete = enumerate_best(self.incumbent.problem, Clock(self.clock.deadline + GRACE))
-        self.incumbent.offer(x)
+        incumbent, clock = self.incumbent, Clock(self.clock.deadline + GRACE)
+        best, complete = enumerate_best(incumbent.problem, incumbent.wanted, clock)
+        for x in best:
+            incumbent.offer(x)
         if complete:
-            self.incumbent.offer_bound(Certificate("enumeration", self.incumbent.value))
+            incumbent.offer_bound(Certificate("enumeration", incumbent.value))
 
-    def _run_stages(self) -> None:
+    def _run_stages(self, starts: list[np.ndarray]) -> None:
         began = time.perf_counter()
         from .remote import prove_on  # numba is loaded only if it is needed
         from .stages import Stages
@@ -146,6 +173,9 @@ class _Run:
         compile_kernels()
         paused = time.perf_counter() - began
         self.incumbent.began += paused
-        clock = replace(self.clock, deadline=self.clock.deadline + paused)
+        self.clock = clock = replace(self.clock, deadline=self.clock.deadline + paused)
+        if self.incumbent.wanted > 1:
+            clock = clock.share(1 - NEIGHBOURS)
         remotely = partial(prove_on, self.cluster) if self.cluster else None
-        Stages(self.incumbent, clock, self.seed, self.threads, self.bar, self.store, remotely).run()
+        shared = self.seed, self.threads, self.bar, self.store
+        Stages(self.incumbent, clock, *shared, remotely, starts).run()

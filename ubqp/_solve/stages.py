@@ -6,14 +6,14 @@ time that they are free, between a run of the search and a node of the tree.
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._kernels import costs
-from .._kernels.runtime import Clock, serial_blas
+from .._kernels.runtime import Clock, result_of, serial_blas
 from .._proof.node import ROOT_ROUNDS, process
 from .._proof.parts import provable
 from .._proof.tree import Job, Tree
@@ -21,7 +21,8 @@ from .._sdp import cholesky
 from .._sdp.cuts.tightened import round_cost
 from .._sdp.relax import low_rank
 from .._search.incumbent import Incumbent
-from .._search.pool import Runner, Search
+from .._search.pool import POOL, Search
+from .._search.runs import TimedRuns, fixed_runs
 from .progress import Progress
 from .store import Store
 
@@ -46,6 +47,7 @@ class Stages:
     bar: Progress
     store: Store
     prove_remotely: Callable[[Tree, int, Clock], None] | None = None
+    starts: Sequence[np.ndarray] = ()
     bounds: bool = True  # off, to measure what the bound costs the solution
 
     def __post_init__(self) -> None:
@@ -59,13 +61,16 @@ class Stages:
         return self.store.tree
 
     def run(self) -> None:
-        form = self.incumbent.form
-        self.search = Search(form, self.seed, self.clock, self.incumbent.offer_spins)
+        incumbent, form = self.incumbent, self.incumbent.form
+        several = incumbent.wanted > 1
+        self.search = Search(form, self.seed, self.clock, incumbent.offer_spins, several)
+        self.runs = TimedRuns(self.search, incumbent.wants_gap or incumbent.target is not None)
         remote = self.prove_remotely is not None  # a thread of its own talks to the cluster
         open_ended = self.clock.deadline < math.inf or self.incumbent.wants_gap
         with serial_blas(), ThreadPoolExecutor(self.threads + remote) as executor:
             try:
-                self.search.offer(form.encode(self.incumbent.x))
+                for x in (incumbent.x, *self.starts[:POOL]):
+                    self.search.offer(form.encode(x))
                 if open_ended:
                     self._share_the_time(executor)
                 else:
@@ -79,7 +84,7 @@ class Stages:
         self._search_fixed(executor)
         if self._first_slice <= FIXED_PROOF and not self.incumbent.within_gap:
             self._plant()
-            self.search.result(executor.submit(self._prove_fixed))
+            result_of(executor.submit(self._prove_fixed), self.clock)
 
     def _share_the_time(self, executor: ThreadPoolExecutor) -> None:
         workers = [executor.submit(self._work) for _ in range(self.threads - 1)]
@@ -94,8 +99,8 @@ class Stages:
                 0, executor.submit(self.prove_remotely, self.tree, self.seed, self.clock)
             )
         for worker in workers:
-            self.search.result(worker)
-        if self.clock.deadline == math.inf:  # a gap that is out of reach
+            result_of(worker, self.clock)
+        if self.clock.deadline == math.inf:  # a gap out of reach, or more solutions wanted
             self._search_fixed(executor)
 
     def _relax(self) -> None:
@@ -121,7 +126,7 @@ class Stages:
     def _search_fixed(self, executor: ThreadPoolExecutor) -> None:
         self.bar.stage = "searching"
         if not self.clock.expired():
-            for share in self.search.fixed_runs(executor):
+            for share in fixed_runs(self.search, executor):
                 self.bar.done = share
                 if self.clock.expired():
                     break
@@ -136,7 +141,7 @@ class Stages:
 
     def _work(self) -> None:
         """One thread's share, until the clock runs out or nothing is left to gain."""
-        runner, searching = Runner(self.search, brief=self.incumbent.wants_gap), True
+        searching = True
         try:
             while not self.clock.expired() and not self._nothing_to_gain(searching):
                 tree = None if self._out_of_time or self.prove_remotely else self.tree
@@ -147,7 +152,7 @@ class Stages:
                 elif searching and not self._resting():
                     # A run that only fills a wait gives way as soon as there are nodes.
                     gives_way = tree.stocked if tree and due else None
-                    searching = self._search(runner, replace(self.clock, gives_way=gives_way))
+                    searching = self._search(replace(self.clock, gives_way=gives_way))
                 else:
                     self.clock.halt.wait(PAUSE)
         except BaseException:
@@ -156,20 +161,21 @@ class Stages:
 
     def _resting(self) -> bool:
         """A cluster's client has only the search to do, and stops when that no longer gains."""
-        return bool(self.prove_remotely and self.tree and self.search.settled)
+        return bool(self.prove_remotely and self.tree and self.runs.settled)
 
     def _nothing_to_gain(self, searching: bool) -> bool:
-        if self._bounding or not (self.tree is None or self.tree.finished or self._out_of_time):
+        proving = self.tree is not None and not (self.tree.finished or self._out_of_time)
+        if self._bounding or (proving and not self.incumbent.within_gap):
             return False
         if not searching or self.clock.deadline == math.inf:
             return True
-        return self.incumbent.within_gap and self.search.settled
+        return self.incumbent.within_gap and self.runs.settled
 
     def _proof_is_due(self) -> bool:
         spent = self._searching + self._proving
         if self.incumbent.wants_gap:
             return self._runs >= FIRST_RUNS and self._proving <= WITH_GAP * spent
-        if self.search.settled:
+        if self.runs.settled:
             return self._proving <= ONCE_SETTLED * spent
         return max(self._proving, self._first_slice) <= WHILE_SEARCHING * spent
 
@@ -180,9 +186,9 @@ class Stages:
         self._proving += time.perf_counter() - began
         self._out_of_time |= outcome.open == [job.node]  # it came back as it was
 
-    def _search(self, runner: Runner, clock: Clock) -> bool:
+    def _search(self, clock: Clock) -> bool:
         began = time.perf_counter()
-        more = runner.run(clock)
+        more = self.runs.run(clock)
         self._searching += time.perf_counter() - began
         self._runs += 1
         return more

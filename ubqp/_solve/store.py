@@ -28,6 +28,7 @@ class NotStored(OSError):
 
 def summary(problem: Problem, best: Solution) -> dict[str, Any]:
     """What `--json` prints."""
+    several = {"solutions": best.solutions.tolist(), "values": best.values.tolist()}
     fields = ("value", "bound", "gap", "status", "bound_kind")
     return {name: getattr(best, name) for name in fields} | {
         "kind": problem.kind,
@@ -35,6 +36,7 @@ def summary(problem: Problem, best: Solution) -> dict[str, Any]:
         "notes": problem.notes,
         "x": best.x.tolist(),
         "labels": [stored_label(label) for label in best.labels],
+        **(several if len(best.values) > 1 else {}),
     }
 
 
@@ -48,7 +50,7 @@ def check_output(path: Path) -> Path:
 
 
 class Store:
-    """Writes the incumbent to `path`, with the tree that it has planted. With no path, it forgets."""
+    """Writes the incumbent to `path`, with the tree that it plants. With no path, it forgets."""
 
     def __init__(self, path: Path | None, incumbent: Incumbent) -> None:
         self.path, self.incumbent = path, incumbent

@@ -13,13 +13,16 @@ from typing import Any
 import numpy as np
 
 from .._kernels.cache import PACKAGE
+from .._kernels.graph import matrix_of
 from .._kernels.jit import awaits_caching
 from .._kernels.runtime import Clock, available_cores
 from .._model.problem import Problem
 from .._sdp.cuts.lbfgs import ascend
 from .._sdp.cuts.tightened import warm_up_cuts
 from .._sdp.mixing import Mixer
+from .._search.chains import Chains
 from .._search.incumbent import Incumbent
+from .._search.pool import Search
 from .progress import Progress
 from .stages import Stages
 from .store import Store
@@ -64,6 +67,9 @@ def _warm_up_search() -> None:
     incumbent, form = Incumbent(problem, threading.Event()), problem._form
     bar, store = Progress(incumbent, None, wanted=False), Store(None, incumbent)
     Stages(incumbent, Clock(), 0, 1, bar, store, bounds=False).run()
+    search = Search(form, 0, Clock(), lambda _: None)
+    search.chains = Chains(matrix_of(search.graph))
+    search.chain_run(0, 0, 1.0, Clock())
     mixer = Mixer(form.A, form.strength, np.ones((form.size, 1)))
     for precision in (np.float32, np.float64):
         mixer.assign(mixer.V, precision)

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import sparse
 
 from ..._kernels import costs
-from ..._kernels.graph import Terms, assemble, row_norms
+from ..._kernels.graph import Terms, assemble, matrix_of, row_norms
 from ..._kernels.jit import aligned_zeros
 from ..._kernels.runtime import Clock
 from ..mixing import sweep_rows
@@ -231,8 +230,7 @@ class Tightened:
         V[:] = self.V
         sweep_rows((starts, index, np.float32(weight)), V, sweeps, MOMENTUM, no_pull, no_pull)
         self.work += sweeps * costs.lagrangian_step(self.size, len(index), 0, V.shape[1])
-        layout = weight * (self.unit / 2), index.view(np.int32), starts.view(np.int32)
-        A = sparse.csr_array(layout, shape=(self.size, self.size))
+        A = matrix_of((starts, index, weight * (self.unit / 2)))
         return Fixed(A, constant * self.unit, count, mass * self.unit, unit_rows(V.astype(float)))
 
 
