@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from ubqp import Point, Problem
-from ubqp._kernels.runtime import available_cores
-from ubqp._sdp.interior import without_recheck
+from ubqp._machine import available_cores
+from ubqp._sdp.interior import skip_recheck
 
 from .measure import timed
 
@@ -66,7 +66,7 @@ def mixing(folder: Path, width: int, sweeps: int) -> tuple[float, np.ndarray]:
 def sdplr(folder: Path, tolerance: float, answer: bool) -> tuple[float, np.ndarray]:
     """Whole-process seconds. Only an untimed run is asked to write its `answer`."""
     subprocess.run(["sdplr", "gen_params"], cwd=folder, input=b"\n" * 40, capture_output=True)
-    text = (folder / "sdplr.params").read_text()
+    text = (folder / "sdplr.params").read_text("utf-8")
     text = re.sub(r"(Feasibility tolerance.*: ).*", rf"\g<1>{tolerance:.1e}", text)
     (folder / "chosen.params").write_text(text)
     (folder / "answer").unlink(missing_ok=True)
@@ -76,7 +76,7 @@ def sdplr(folder: Path, tolerance: float, answer: bool) -> tuple[float, np.ndarr
         raise RuntimeError(f"sdplr did not finish: {text[-300:]}")
     if not answer:
         return seconds, np.empty(0)
-    words = (folder / "answer").read_text().split("primal variable")[1].split()
+    words = (folder / "answer").read_text("utf-8").split("primal variable")[1].split()
     n, rank = int(words[2]), int(words[4])
     return seconds, np.array(words[5 : 5 + n * rank], float).reshape(rank, n).T
 
@@ -104,8 +104,8 @@ def sdpa(graph: Problem) -> tuple[float, np.ndarray]:
     slack = cp.diag(y) - (sparse.diags_array(W.sum(axis=1)) - W) / 4 >> 0
     model = cp.Problem(cp.Minimize(cp.sum(y)), [slack])
     options = {"epsilonStar": 1e-6, "print": "no", "numThreads": available_cores()}
-    with without_recheck("SDPA"):
-        seconds = timed(lambda: model.solve(solver="SDPA", **options))[0]
+    skip_recheck()
+    seconds = timed(lambda: model.solve(solver="SDPA", **options))[0]
     return seconds, Point.from_dense(slack.dual_value).F
 
 

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import sparse
 
 import ubqp
-from ubqp._kernels.runtime import available_cores, serial_blas
+from ubqp._kernels.blas import serial_blas
+from ubqp._machine import available_cores
 from ubqp._study.settings import surrogates
 
 from .measure import Part, Row, repeated, timed, timer, value

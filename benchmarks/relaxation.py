@@ -8,7 +8,8 @@ from importlib.util import find_spec
 import numpy as np
 
 import ubqp
-from ubqp._kernels.runtime import Clock, serial_blas
+from ubqp._kernels.blas import serial_blas
+from ubqp._kernels.runtime import Clock
 from ubqp._sdp.mixing import Ascent
 
 from . import peers

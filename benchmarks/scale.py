@@ -23,7 +23,7 @@ from .measure import Part, Row, repeated, timed, value
 def _with_memory(task: Callable[[str], Row], case: str) -> Row:
     compile_kernels()
     row = task(case)
-    peak = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
+    peak = Path("/proc/self/status").read_text("utf-8").split("VmHWM:")[1].split()[0]
     return row | {"gigabytes": round(int(peak) * 1024 / 1e9, 3)}
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 import ubqp
-from ubqp._kernels.runtime import available_cores
+from ubqp._machine import available_cores
 from ubqp._study.tables import published
 
 from . import peers

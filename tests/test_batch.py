@@ -22,7 +22,7 @@ def test_a_batch_resumes_and_survives_a_failed_job(cli, write, tmp_path):
     assert (status, "1 run, 0 done before, 1 failed" in report) == (1, True)
     assert "the header promises 2 entries" in errors.splitlines()[-1]
     (failed,) = out.glob("notebooks/problem.txt-*/*.ipynb")
-    assert json.loads(failed.read_text())["metadata"]["papermill"]["exception"]
+    assert json.loads(failed.read_text("utf-8"))["metadata"]["papermill"]["exception"]
     runs = pd.read_csv(out / "runs.csv")
     assert (set(runs["instance"]), set(runs["best"]), len(runs)) == ({"'=a_b%&$.txt"}, {7}, 4)
 
@@ -68,6 +68,7 @@ def test_mistakes_are_refused_before_anything_runs(words, cause, cli, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="this system has no SIGKILL")
 def test_a_killed_batch_keeps_its_finished_jobs(cli, tmp_path):
     words = ["run", "gen-signed-20..22", "--notebooks", "01", "--jobs", "1", "--output", tmp_path]
     with subprocess.Popen([sys.executable, "-m", "ubqp", *words]) as batch:
@@ -88,4 +89,4 @@ def test_a_row_of_the_papers_tables(real, cli, tmp_path):
     assert "6 (6)" in report
     assert "(45369)" in report
     assert (tmp_path / "figures/bqp250-1/cvx-spectra.png").exists()
-    assert "45369" in (tmp_path / "paper/generated/beasley-250.tex").read_text()
+    assert "45369" in (tmp_path / "paper/generated/beasley-250.tex").read_text("utf-8")

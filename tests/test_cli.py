@@ -51,7 +51,7 @@ def stored(request, cli, tmp_path, monkeypatch):
         monkeypatch.setattr(stages, "FIXED_PROOF", 0)
     path = tmp_path / "best.json"
     assert cli("solve", request.param, "--output", path)[0] == 0
-    record = json.loads(path.read_text())
+    record = json.loads(path.read_text("utf-8"))
     assert record["bound_kind"] == KINDS.get(request.param, "probabilistic")
     return request.param, path, record
 

@@ -61,7 +61,9 @@ def site(tmp_path):
 
 
 def records(folder):
-    found = {path.relative_to(folder): path.read_text() for path in folder.glob("records/*/*")}
+    found = {
+        path.relative_to(folder): path.read_text("utf-8") for path in folder.glob("records/*/*")
+    }
     return {name: json.loads(text) for name, text in found.items()}
 
 
@@ -93,7 +95,7 @@ def test_a_worker_whose_folder_holds_the_instance_downloads_nothing(site, real, 
 
 
 def test_a_proof_survives_a_killed_worker_and_uses_one_that_joins(site, tmp_path, caplog):
-    problem, path = ubqp.load("gen-dense-150-1"), tmp_path / "best.json"
+    problem, path = ubqp.load("gen-dense-150-2"), tmp_path / "best.json"
     site.start("doomed")
     with ThreadPoolExecutor(1) as thread:
         run = thread.submit(ubqp.solve, problem, 300, gap=0, output=path, scheduler=site.address)

@@ -1,8 +1,10 @@
 """Files: every format reads back, as people save it, and damage is refused with its place."""
 
+import bz2
 import contextlib
 import gzip
 import io
+import lzma
 import zipfile
 from unittest.mock import patch
 
@@ -17,7 +19,7 @@ from scipy import sparse
 
 from ubqp import InputError, Problem, load, solve
 from ubqp._io import decode, table
-from ubqp._io.formats import parse
+from ubqp._io.detect import parse
 from ubqp._io.options import Options
 
 
@@ -48,6 +50,11 @@ def files(U):
     yield "or.txt", None, f"1\n{block}", Problem.from_qubo(S, sense="max")
     yield "q.qubo", None, qubo, Problem.from_qubo(U)
     yield "q.coo", "coo", "i j value\n" + lines(U), Problem.from_qubo(U)
+    yield "q.qs", None, f"# ObjectiveOffset 0\n{block}", Problem.from_qubo(S)
+    yield "s.qh", None, f"{n} {m}\n{lines(U, base=0)}", Problem.from_ising(np.diag(U), W)
+    yield "s.txt", "ising", "i j J\n" + lines(U), Problem.from_ising(np.diag(U), W)
+    listed = f"{m}\n{lines(2 * U.T)}0\n0\n0\n1e30\n"
+    yield "q.qplib", None, f"name\nQBN\nminimize\n{n}\n{listed}", Problem.from_qubo(U)
     yield "q.csv", "qubo", dense + "\n", Problem.from_qubo(U)
     yield "q.npy", "qubo", binary(lambda f: np.save(f, U)), Problem.from_qubo(U)
     yield "g.npz", "graph", binary(lambda f: sparse.save_npz(f, sparse.csr_array(W))), graph
@@ -88,14 +95,16 @@ SAVED = {
     "comments": lambda text: text.replace("\n", "\n# so\n"),
     "upper case": str.upper,
     "no final newline": str.rstrip,
-    "gzip": lambda text: gzip.compress(text.encode()),
+    ".gz": lambda text: gzip.compress(text.encode()),
+    ".bz2": lambda text: bz2.compress(text.encode()),
+    ".xz": lambda text: lzma.compress(text.encode()),
 }
 
 
 @pytest.mark.parametrize("how", SAVED)
 def test_files_as_people_save_them(how, write):
     for name, format, content, problem in SAMPLES[:-2]:
-        path = write(SAVED[how](content), name + ".gz" * (how == "gzip"))
+        path = write(SAVED[how](content), name + how * how.startswith("."))
         assert load(path, format)._fingerprint == problem._fingerprint, name
 
 
@@ -164,8 +173,8 @@ def test_what_is_read(text, options, expected, write):
         ("3 2\n1 2 1\n2 3 nan\n", "line 3: 'nan' is not a finite number"),
         ("0 1 NaN\n1 2 1\n2 5 1\n", "line 1: 'NaN' is not a finite number"),
         ("2 2\n1 1 1\n1 2 1\n", "line 2: .* ambiguous: give --format"),
-        ("3 2\n1 2\n2 3\n", "line 1: .* --format gset or --format edgelist"),
-        ("0,1,1\n1,0,1\n1,1,0\n", "square matrix; .* --format graph or --format qubo"),
+        ("3 2\n1 2\n2 3\n", "line 1: .* --format gset .* or --format edgelist"),
+        ("0,1,1\n1,0,1\n1,1,0\n", "square matrix: give --format graph .* or --format qubo"),
         ('source,target,weight\na,b,"1,250"\n', "line 2: .* --decimal"),
         ("source;target;weight\na;b;1,250,000\nb;c;1,250\n", "line 3: .* --decimal"),
         ("2\n1 1\n1 1 1\n1 1\n1 1 2\n", "line 1: 2 problems .* --index"),
@@ -228,7 +237,7 @@ def test_nothing_is_unpickled_or_expanded_past_the_limit(write, monkeypatch):
     monkeypatch.setattr(decode, "MAX_BYTES", 10**5)
     with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("a.npy", b"0" * 10**6)
-    for bomb in (gzip.compress(b" " * 10**6), buffer.getvalue()):
+    for bomb in (*(kind.compress(b" " * 10**6) for kind in (gzip, bz2, lzma)), buffer.getvalue()):
         with pytest.raises(InputError, match="expands to more than the limit"):
             load(write(bomb), "graph")
 
@@ -251,6 +260,9 @@ def test_nothing_is_unpickled_or_expanded_past_the_limit(write, monkeypatch):
         ("smallestTest.qubo", {}, 4, None, -2.5),
         ("sampleMaxCut.txt", {}, None, None, 3),
         ("sampleQUBO.txt", {"format": "mqlib"}, 3, None, 6),
+        ("chimera128_001.txt", {"format": "ising"}, 128, None, -210.933334),
+        ("ms_03_050_002.qs.xz", {}, 20, None, 0),
+        ("C125-9.qs.xz", {}, 125, None, -34),
         ("../instances/bqp250-1.sparse", {}, 250, None, -45607),
     ],
 )
@@ -268,3 +280,5 @@ def test_real_files_that_are_known_graphs_or_must_be_refused(beside, real):
         load(beside("formats/G59_truncated.txt"))
     with pytest.raises(InputError, match="ambiguous"):
         load(beside("formats/sampleQUBO.txt"))
+    with pytest.raises(InputError, match="ambiguous: give --format ising"):
+        load(beside("formats/chimera128_001.txt"))

@@ -18,14 +18,14 @@ from ubqp._batch.plan import notebook, parameters
 ROOT = Path(__file__).resolve().parents[1]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 
 
 def test_the_reports_tables_and_numbers_are_not_stale(tmp_path):
     for number in ("05", "06", "10"):
         assert run_notebook(notebook(number).name, {"output": "."}, tmp_path)[1] == ""
     fresh, committed = (
-        {path.name: path.read_text() for path in root.glob("paper/generated/*")}
+        {path.name: path.read_text("utf-8") for path in root.glob("paper/generated/*")}
         for root in (tmp_path, ROOT)
     )
     assert fresh == committed, "run `make paper`"
@@ -33,10 +33,10 @@ def test_the_reports_tables_and_numbers_are_not_stale(tmp_path):
 
 
 def test_nbval_fails_on_a_changed_number(tmp_path):
-    text = notebook("01").read_text()
+    text = notebook("01").read_text("utf-8")
     assert "agree on 20 random assignments.\\n" in text
     changed = text.replace("20 random assignments.\\n", "21 random assignments.\\n")
-    (tmp_path / "changed.ipynb").write_text(changed)
+    (tmp_path / "changed.ipynb").write_text(changed, "utf-8")
     command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "changed.ipynb"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert re.search(r"1 failed, \d+ passed", done.stdout)
@@ -44,7 +44,7 @@ def test_nbval_fails_on_a_changed_number(tmp_path):
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_notebooks_are_stored_so_that_nbval_compares_them(path):
-    stored = json.loads(path.read_text())
+    stored = json.loads(path.read_text("utf-8"))
     code = [cell for cell in stored["cells"] if cell["cell_type"] == "code"]
     assert [cell["execution_count"] for cell in code] == list(range(1, len(code) + 1))
     assert "nbval" not in json.dumps([[cell["source"], cell["metadata"]] for cell in code]).lower()
@@ -63,23 +63,25 @@ def test_a_parameter_has_one_default_in_all_notebooks_that_share_a_job():
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 def test_the_examples_run_and_print_what_they_say(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    for block in re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL):
+    for block in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
         exec(block, {})
         assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*\)  # (.*)", block)
 
 
 @pytest.mark.parametrize("page", PAGES + NOTEBOOKS, ids=lambda path: path.name)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!http)([\w./-]*[./][\w/-]+)[^)]*\)", page.read_text()):
+    for target in re.findall(r"\]\((?!http)([\w./-]*[./][\w/-]+)[^)]*\)", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target
 
 
 def test_the_pins_and_the_conda_environment_follow_pyproject():
-    pins = dict(re.findall(r"(?m)^([\w-]+)==([^\s;]+)", (ROOT / "constraints.txt").read_text()))
+    pins = dict(
+        re.findall(r"(?m)^([\w-]+)==([^\s;]+)", (ROOT / "constraints.txt").read_text("utf-8"))
+    )
     extras = PROJECT["optional-dependencies"]
     for line in PROJECT["dependencies"] + [line for group in extras.values() for line in group]:
         assert pins[Requirement(line).name] in Requirement(line).specifier
-    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text("utf-8"))["dependencies"]
     assert f"python{PROJECT['requires-python']}" in conda
     wanted = ",".join(sorted(extras.keys() - {"benchmarks"}))
     assert pip == {"pip": ["--constraint constraints.txt", f"--editable .[{wanted}]"]}
@@ -87,6 +89,7 @@ def test_the_pins_and_the_conda_environment_follow_pyproject():
 
 def test_imports_flow_one_way():
     layers = [
+        "_machine",
         "_errors",
         "_display",
         "_kernels",
@@ -101,7 +104,7 @@ def test_imports_flow_one_way():
     layers += ["_io", "_solve", "_study", "_batch"]
     for path in ROOT.glob("ubqp/_*/**/*.py"):
         package, *below = path.relative_to(ROOT / "ubqp").parts
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level == 1 + len(below) and node.module:
                 assert layers.index(node.module.split(".")[0]) < layers.index(package), path
             elif isinstance(node, ast.Import | ast.ImportFrom) and package in core:

@@ -20,7 +20,7 @@ ENTRY = {"file": "toy", "sha256": hashlib.sha256(CONTENT).hexdigest(), "url": ""
 
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        status, body = self.server.answer
+        status, body = self.server.first.pop() if self.server.first else self.server.answer
         self.server.together.wait(60)
         self.send_response(status)
         self.send_header("Content-Length", str(max(len(body), len(CONTENT))))
@@ -36,6 +36,7 @@ def server(monkeypatch):
     monkeypatch.setitem(registry(), "toy", ENTRY)
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.answer, server.together = (200, CONTENT), threading.Barrier(1)
+        server.first = []
         monkeypatch.setenv("UBQP_MIRROR", f"http://127.0.0.1:{server.server_port}")
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         yield server
@@ -64,6 +65,20 @@ def test_a_failed_download_leaves_nothing(answer, cause, server, tmp_path):
     with pytest.raises(InputError, match=cause):
         load("toy")
     assert list((tmp_path / "cache").iterdir()) == []
+
+
+def test_a_busy_server_is_asked_again(server, monkeypatch):
+    monkeypatch.setattr("ubqp._io.registry.PAUSE", 0)
+    server.first = [(503, CONTENT)] * 7
+    with pytest.raises(InputError, match="answered 503"):
+        load("toy")
+    assert load("toy").n == 3
+
+
+def test_a_tls_error_is_named(server, monkeypatch):
+    monkeypatch.setenv("UBQP_MIRROR", f"https://127.0.0.1:{server.server_port}")
+    with pytest.raises(InputError, match="TLS error"):
+        load("toy")
 
 
 def fetch(_):

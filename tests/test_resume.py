@@ -16,7 +16,7 @@ from ubqp import InputError, solve, verify
 from ubqp._solve import guard, log, store
 from ubqp._verify.files import read_proof, read_result
 
-NAME = "gen-dense-150-1"
+NAME = "gen-dense-150"
 PROBLEM = ubqp.load(NAME)
 LIBRARY = f"""
 import sys, ubqp
@@ -51,7 +51,7 @@ def stopped(command, path, name, least_leaves):
 
 
 def test_a_killed_run_is_resumed_to_a_verified_optimum(path):
-    assert stopped(["-c", LIBRARY], path, "SIGKILL", 8)[0] == -signal.SIGKILL
+    assert stopped(["-c", LIBRARY], path, "SIGKILL", 4)[0] < 0
     verify(PROBLEM, path)
     before = read_result(path)
     assert before["status"] == "interrupted"

@@ -258,7 +258,7 @@ def test_a_stored_proof_reads_back_as_it_was_written(path):
 
 def test_the_verifier_imports_nothing_of_the_package():
     for path in Path(leaf.__file__).parent.glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 assert getattr(node, "level", 0) < 2, path
                 assert not any(name in ast.unparse(node) for name in ("ubqp", "numba")), path

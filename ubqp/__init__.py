@@ -10,7 +10,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ._errors import InputError
+    from ._errors import InputError, InputWarning
     from ._io.load import load
     from ._model.problem import Problem
     from ._rank.collapse import collapse
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 __all__ = [
     "InputError",
+    "InputWarning",
     "Point",
     "Problem",
     "Rejected",
@@ -44,6 +45,7 @@ __all__ = [
 # Names are imported on first use, so that `ubqp --help` loads neither NumPy nor numba.
 _HOMES = {
     "InputError": "_errors",
+    "InputWarning": "_errors",
     "Point": "_sdp.point",
     "Problem": "_model.problem",
     "Rejected": "_verify.rejected",

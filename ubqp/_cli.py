@@ -6,13 +6,15 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from . import __version__
-from ._errors import InputError
-from ._io.options import FORMATS, Options
+from ._errors import Doubt, InputError
+from ._io.formats import FORMATS
+from ._io.options import Options
 
 if TYPE_CHECKING:
     from ._model.problem import Problem
@@ -68,6 +70,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--decimal", metavar=".|,", help="the decimal mark")
     add("--encoding", metavar="E", help="the text encoding, such as cp1251")
+    add("--weight", metavar="NAME", help="the column or attribute that holds the weights")
 
     solve = commands.add_parser("solve", parents=[reading], help="find a solution and a bound")
     solve.set_defaults(command=_solve)
@@ -136,15 +139,24 @@ def _options(args: argparse.Namespace) -> Options:
     return Options(**{field.name: getattr(args, field.name) for field in fields(Options)})
 
 
+def _load(source: str, options: Options) -> "Problem":
+    from ._io.load import read
+
+    problem = read(source, options)
+    for note in problem.notes:
+        if isinstance(note, Doubt):
+            print(f"ubqp: warning: {source}: {note}", file=sys.stderr)
+    return problem
+
+
 def _solve(args: argparse.Namespace) -> int:
-    from ._io.load import load
     from ._solve.guard import sigterm_as_interrupt
     from ._solve.solve import solve
     from ._solve.store import NotStored
 
     if args.output and args.output.resolve() == Path(args.problem).resolve():
         raise InputError(f"--output {args.output} would overwrite the problem")
-    problem = load(args.problem, **asdict(_options(args)))
+    problem = _load(args.problem, _options(args))
     names = ("gap", "target", "initial", "solutions", "output", "resume", "scheduler")
     options = {name: getattr(args, name) for name in names}
     try:
@@ -179,7 +191,6 @@ def _report(problem: "Problem", best: "Solution", as_json: bool) -> str:
 
 
 def _verify(args: argparse.Namespace) -> int:
-    from ._io.load import load
     from ._verify.files import malformed_is_rejected, read_result
     from ._verify.rejected import Rejected, Unreadable
     from ._verify.result import verify
@@ -188,7 +199,7 @@ def _verify(args: argparse.Namespace) -> int:
         with malformed_is_rejected():
             stored = Options(**read_result(args.result).get("options", {}))
         options = _stored_and_given(stored, args)
-        problem = load(args.problem, **asdict(options))
+        problem = _load(args.problem, options)
         record = verify(problem, args.result)
     except Rejected as reason:
         print(f"ubqp: {args.result} is rejected: {reason}", file=sys.stderr)
@@ -217,4 +228,7 @@ def _run(args: argparse.Namespace) -> int:
 
     numbers = args.notebooks.split(",")
     jobs = plan(args.instances, args.start or [], numbers, dict(args.parameter), _options(args))
+    for source in filter(os.path.isfile, args.instances):
+        with suppress(InputError):  # its job will fail, and say why
+            _load(source, _options(args))
     return 1 if run_batch(jobs, args.output, args.jobs, args.scheduler, TABLES in numbers) else 0

@@ -1,4 +1,4 @@
-"""The one error that bad input raises, and the checks of parameters and sizes."""
+"""The error and the warning that input can draw, and the checks of parameters and sizes."""
 
 import difflib
 import importlib
@@ -6,9 +6,12 @@ import math
 import numbers
 import os
 import sys
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from types import ModuleType
+
+from ._machine import available_memory
 
 MAX_VARIABLES = 10_000_000
 MAX_TERMS = 100_000_000
@@ -17,6 +20,21 @@ MAX_BYTES = 2**30  # of a file, after decompression
 
 class InputError(ValueError):
     """A file, object or parameter that cannot be used. The message names the cause."""
+
+
+class InputWarning(UserWarning):
+    """Something in the input that could change the answer was dropped or guessed."""
+
+
+class Doubt(str):
+    """A note on how input was read, which must also reach the user as an InputWarning."""
+
+
+def warn_of_doubts(notes: Iterable[str], source: str = "") -> None:
+    """To be called by a public function: the warnings point at its caller."""
+    for note in notes:
+        if isinstance(note, Doubt):
+            warnings.warn(f"{source}: {note}" if source else str(note), InputWarning, stacklevel=3)
 
 
 def check_integer(name: str, value: object, least: int) -> None:
@@ -65,12 +83,7 @@ def check_size(variables: int, terms: int = 0) -> None:
 
 def check_memory(what: str, size: float) -> None:
     """Refuse an operation that needs `size` bytes, more than the machine or container has."""
-    have = 16 * 2**30  # assumed where the system does not say
-    if hasattr(os, "sysconf"):
-        have = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    container = Path("/sys/fs/cgroup/memory.max")
-    if container.is_file() and (limit := container.read_text().strip()).isdigit():
-        have = min(have, int(limit))
+    have = available_memory()
     if size > 0.8 * have:
         raise InputError(f"{what} needs {size / 1e9:,.1f} GB of memory, of {have / 1e9:.1f} GB")
 

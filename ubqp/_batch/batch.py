@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from .._errors import check_integer
 from .._io.files import write_atomically
-from .._kernels.runtime import available_cores
+from .._machine import available_cores
 from .._study import tables
 from . import stamps
 from .execute import run_notebook

@@ -8,18 +8,22 @@ from unicodedata import normalize
 
 import numpy as np
 
-from .._errors import InputError, check_size
+from .._errors import Doubt, InputError, check_size
+from .._model.edges import Attributes
 from .._model.terms import Terms
 from .columns import choose_columns, commented_header, names_columns
 from .indexed import without_repeats
-from .table import NUMBER, Labelled, Row, Table, fail, numeric, split
+from .numerals import NUMBER, fail
+from .options import Options
+from .table import Labelled, Row, Table, numeric, split
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _WHOLE = re.compile(r"-?[0-9]{1,15}\.0+|-?[0-9]\.[0-9]+e\+(0[0-9]|1[0-4])")  # an integer as a float
 
 
-def read_edges(table: Table, header: bool | None, *, multigraph: bool) -> tuple[Terms, list[str]]:
-    """`header` says whether the first row names the columns; None lets the content decide."""
+def read_edges(table: Table, options: Options, *, multigraph: bool) -> tuple[Terms, list[str]]:
+    """`options.header` says whether the first row names the columns; None lets the content say."""
+    header, attributes = options.header, Attributes(options.weight or "weight")
     width = max(
         (len(row.fields) for row in table.head[-3:]), key=[len(r.fields) for r in table.head].count
     )
@@ -36,15 +40,16 @@ def read_edges(table: Table, header: bool | None, *, multigraph: bool) -> tuple[
     if re.fullmatch(r"[(\[]+[^)\]]*", first.fields[0]):
         raise fail(first.line, "these are pairs in brackets; write each as 'a,b' or 'a b'")
     comment = None if names or header is False else commented_header(table, first)
-    columns, notes = choose_columns(names or comment, first)
+    columns, notes = choose_columns(names or comment, first, options.weight)
     width = len((names or first).fields)
-    terms = _body(table, first, columns, width)
+    terms = _body(table, first, columns, width, attributes)
+    notes += attributes.notes()
     _check_comments(table, first, terms.labels, columns, width)
     if header is None and not (names or comment) and (second := table.after(first)):
         is_header, doubt = _is_header(table, first, terms)
         notes += doubt
         if is_header:
-            names, terms = first, _body(table, second, columns, 2)
+            names, terms = first, _body(table, second, columns, 2, attributes)
     for row in top:  # nothing that could be an edge is passed over
         if row.line <= (names.line if names else first.line - 1):
             faulty = _has_label(row, terms.labels) or (not names and _lacks_weight(table, row))
@@ -69,7 +74,7 @@ def _same_spelling(terms: Terms) -> tuple[Terms, list[str]]:
     first: dict[str, int] = {}
     places = np.array([first.setdefault(normalize("NFC", v), len(first)) for v in labels])
     kept = [labels[k] for k in np.unique(places, return_index=True)[1]]
-    note = "labels that differ only in case, width or a final dot are kept apart"
+    note: str = Doubt("labels that differ only in case, width or a final dot are kept apart")
     if len(kept) < len(labels):
         note = f"labels merged with another encoding of the same letters: {len(labels) - len(kept)}"
     return Terms(kept, places[terms.rows], places[terms.cols], terms.weights), [note]
@@ -120,14 +125,16 @@ def _is_header(table: Table, first: Row, terms: Terms) -> tuple[bool, list[str]]
         return False, []
     if "".join(first.fields).lower() in ("uv", "ij") or (table.delimiter and uses.max() > 1):
         raise fail(first.line, cause)
-    return False, [f"line {first.line} read as an edge (--header overrides)"]
+    return False, [Doubt(f"line {first.line} read as an edge (--header overrides)")]
 
 
-def _body(table: Table, first: Row, columns: list[int], width: int) -> Terms:
+def _body(
+    table: Table, first: Row, columns: list[int], width: int, attributes: Attributes
+) -> Terms:
     if (terms := _integer_body(table, first, columns, width)) is not None:
         return terms
     labels, pairs, weights = table.plain_labels(first, columns, width) or _row_by_row(
-        table, first, columns, width
+        table, first, columns, width, attributes
     )
     if (numbers := _as_integers(labels)) is not None:
         return _by_number(numbers[pairs], weights)
@@ -135,7 +142,9 @@ def _body(table: Table, first: Row, columns: list[int], width: int) -> Terms:
     return Terms(labels, pairs[:, 0], pairs[:, 1], weights)
 
 
-def _row_by_row(table: Table, first: Row, columns: list[int], width: int) -> Labelled:
+def _row_by_row(
+    table: Table, first: Row, columns: list[int], width: int, attributes: Attributes
+) -> Labelled:
     index: dict[str, int] = {}
     ends, weights = array("i"), array("d")
     for line, fields, _ in table.rows(first):
@@ -146,8 +155,9 @@ def _row_by_row(table: Table, first: Row, columns: list[int], width: int) -> Lab
             raise fail(line, f"expected {wanted}, found {' '.join(fields)[:60]!r}")
         ends.append(index.setdefault(fields[columns[0]], len(index)))
         ends.append(index.setdefault(fields[columns[1]], len(index)))
-        weights.append(_weight(table, fields[columns[2]], line) if len(columns) == 3 else 1.0)
-    table.check_marks()
+        weight = fields[columns[2]] if len(columns) == 3 else "1"
+        weights.append(_weight(table, weight, line, attributes))
+    table.marks.check()
     return list(index), np.array(ends, dtype=np.int32).reshape(-1, 2), np.array(weights)
 
 
@@ -182,10 +192,10 @@ def _by_number(ends: np.ndarray, weights: np.ndarray) -> Terms:
     return Terms(labels.tolist(), places[::2], places[1::2], weights)
 
 
-def _weight(table: Table, field: str, line: int) -> float:
+def _weight(table: Table, field: str, line: int, attributes: Attributes) -> float:
     if field.startswith("{"):  # networkx writes each edge's attributes as a dict
         try:
-            field = repr(ast.literal_eval(re.sub(r"np\.\w+\(", "(", field)).get("weight", 1))
+            field = repr(attributes.weight_in(ast.literal_eval(re.sub(r"np\.\w+\(", "(", field))))
         except (ValueError, SyntaxError, AttributeError, TypeError, RecursionError, MemoryError):
             raise fail(line, f"{field[:40]!r} is not a dict of edge attributes") from None
     return table.number(field, line)

@@ -1,172 +1,245 @@
-"""Which format a file is in, and what problem its entries mean."""
+"""Every format, once: how it is recognised, how it is read and what it means.
 
-import re
-from itertools import islice
+Detection, `--format`, the messages and the table in docs/formats.md all come from here. Readers
+are named, not imported, so that `ubqp --help` loads no NumPy.
+"""
 
-import numpy as np
+from dataclasses import dataclass
 
-from .._errors import InputError
-from .._model.problem import Problem
-from .._model.terms import DirectionsDiffer, Terms, graph_edges, upper_triangle
-from . import indexed
-from .decode import decode
-from .edgelist import read_edges
-from .matrices import NPY, NPZ, looks_square, read_binary, read_dense
-from .options import Options
-from .table import COUNT, Row, Table, fail, is_word, numeric
 
-SUFFIXES = {
-    ".sparse": "biqmac",
-    ".mc": "gset",
-    ".rud": "gset",
-    ".gset": "gset",
-    ".mtx": "mtx",
-    ".edgelist": "edgelist",
-    ".edges": "edgelist",
+@dataclass(frozen=True)
+class Format:
+    """`reader` is a function of `readers.py`, and `meaning` a key of MEANINGS.
+
+    A file is in this format if the pattern `declared` is found in it, or else perhaps if it has
+    one of the `suffixes`. Given as `--format`, it leaves the reading of a file that declares one
+    of `borrows` to that format, and only says what the entries mean.
+    """
+
+    name: str
+    layout: str
+    reader: str
+    meaning: str
+    sense: str
+    suffixes: tuple[str, ...] = ()
+    declared: str = ""
+    borrows: tuple[str, ...] = ()
+
+
+MEANINGS = {
+    "cut": "a graph's cut",
+    "multicut": "a graph's cut, in which every line adds to its edge",
+    "qubo": "a QUBO x'Qx as written",
+    "triangle": "a QUBO whose off-diagonal entries count twice",
+    "ising": "an Ising model with its fields on the diagonal",
+    "own": "the model that the file states",
 }
-SPINS = "coo of spins"
-MATRIX_HINT = "say what it means with --format graph or --format qubo"
+# dimod's pattern: anywhere in a comment line. Blanks before the sign are allowed too.
+VARTYPE = r"(?m)^[ \t\f]*#.*?vartype[ \t]*[:=][ \t]*([-_.a-zA-Z0-9]+)"
+OFFSET = r"(?m)^[ \t]*#[ \t]*ObjectiveOffset[ \t:=]+(\S+)"
+_SKIP = r"(?:[ \t]*(?:[!%#].*)?\n)*+"  # blank lines and comments
+_GRAPHS = ("mtx", "dimacs")
+
+_ALL = (
+    Format(
+        "gset",
+        "`n m`, then `i j w`, from 1 (also rudy)",
+        *("gset", "cut", "max"),
+        suffixes=(".gset", ".mc", ".rud"),
+    ),
+    Format(
+        "mtx",
+        "Matrix Market",
+        *("market", "cut", "max"),
+        suffixes=(".mtx",),
+        declared=r"(?m)^[ \t]*%%MatrixMarket",
+    ),
+    Format(
+        "qbsolv",
+        "`p qubo ...`, then `i j w`, from 0",
+        *("qbsolv", "qubo", "min"),
+        suffixes=(".qubo",),
+        declared=r"(?m)^[ \t]*p[ \t]+qubo[ \t]+\S+[ \t]",
+    ),
+    Format(
+        "dimacs",
+        "`p edge n m`, then `e i j`",
+        *("dimacs", "cut", "max"),
+        suffixes=(".col", ".clq"),
+        declared=r"(?m)^[ \t]*p[ \t]+[a-z]+[ \t]+[0-9]+[ \t]+[0-9]",
+    ),
+    Format(
+        "edgelist",
+        "Two labels and perhaps a weight in each row",
+        *("edge_list", "cut", "max"),
+        suffixes=(".edgelist", ".edges"),
+    ),
+    Format(
+        "graphml",
+        "GraphML, through networkx",
+        *("graphml", "own", "max"),
+        suffixes=(".graphml",),
+        declared=r"<graphml[\s>]",
+    ),
+    Format(
+        "gml",
+        "GML, through networkx",
+        *("gml", "own", "max"),
+        suffixes=(".gml",),
+        declared=r"(?m)^[ \t]*graph\s*\[",
+    ),
+    Format(
+        "multigraph",
+        "Gset's, Matrix Market, DIMACS or an edge list",
+        *("any_graph", "multicut", "max"),
+        borrows=_GRAPHS,
+    ),
+    Format(
+        "graph",
+        "A matrix: delimited text, `.npy`, or SciPy's `.npz`",
+        *("matrix", "cut", "max"),
+        borrows=_GRAPHS,
+    ),
+    Format(
+        "biqmac",
+        "`n m`, then one triangle of a symmetric Q, from 1",
+        *("counted", "triangle", "min"),
+        suffixes=(".sparse",),
+    ),
+    Format("mqlib", "As `biqmac`", "counted", "triangle", "max"),
+    Format(
+        "orlib",
+        "The number of problems, then blocks as in `biqmac`; `--index` picks one",
+        *("orlib", "triangle", "max"),
+    ),
+    Format(
+        "qs",
+        "QOBLIB's: as `biqmac`, plus the constant of `# ObjectiveOffset`",
+        *("qoblib", "triangle", "min"),
+        suffixes=(".qs",),
+        declared=OFFSET,
+    ),
+    Format(
+        "qplib",
+        "QPLIB's, with binary variables and no constraints",
+        *("qplib", "own", "min"),
+        suffixes=(".qplib",),
+        declared=rf"\A{_SKIP}.+\n{_SKIP}[ \t]*[LDCQ][CBMIG][NBLDCQ]\b.*\n{_SKIP}[ \t]*m(in|ax)imi",
+    ),
+    Format(
+        "coo",
+        "A list of the entries of Q, as dimod writes it; as `ising` with `vartype=SPIN`",
+        *("coo", "qubo", "min"),
+        declared=VARTYPE,
+        borrows=(*_GRAPHS, "qbsolv"),
+    ),
+    Format(
+        "qubo",
+        "A matrix, or Matrix Market",
+        *("matrix", "qubo", "min"),
+        borrows=(*_GRAPHS, "qbsolv", "coo"),
+    ),
+    Format(
+        "ising",
+        "`i j J`, with the field h as `i i h`; perhaps below Qubist's `n m`, from 0",
+        *("ising", "ising", "min"),
+        suffixes=(".qh", ".ising"),
+    ),
+    Format(
+        "bqm",
+        "dimod's saved model, binary or JSON, through dimod",
+        *("dimod_model", "own", "min"),
+        suffixes=(".bqm",),
+        declared=r'"type"\s*:\s*"BinaryQuadraticModel"',
+    ),
+)
+FORMATS = {entry.name: entry for entry in _ALL}
 
 
-def parse(data: bytes, suffix: str, options: Options) -> Problem:
-    """The problem in a file's content. `problem.notes` says how it was read."""
-    meaning = options.format
-    notes: list[str] = []
-    if data.startswith((NPY, NPZ)):
-        layout, terms = "matrix", read_binary(data)
-        if meaning not in ("graph", "qubo"):
-            raise InputError(f"this is a matrix; {MATRIX_HINT}")
-    else:
-        text, notes = decode(data, options.encoding)
-        layout, terms, more = _read_text(text, suffix, options)
-        notes += more
-    if options.index and layout != "orlib":
-        raise InputError(f"--index picks a problem of an OR-Library file, and this is {layout}")
-    if layout in ("qbsolv", "coo", SPINS) and meaning in ("graph", "multigraph"):
-        raise InputError(f"this is a {layout} model, which --format {meaning} cannot read")
-    if layout in ("biqmac", "mqlib", "orlib"):
-        default = "min" if layout == "biqmac" else "max"
-        problem = Problem.from_qubo(indexed.mirrored(terms), sense=options.sense or default)
-    elif layout == SPINS:  # dimod lists the fields on the diagonal
-        own = terms.rows == terms.cols
-        fields = np.bincount(terms.rows[own], terms.weights[own], len(terms.labels))
-        couplings = terms._replace(weights=terms.weights * ~own)
-        problem = Problem.from_ising(fields, couplings, sense=options.sense or "min")
-    elif layout in ("qbsolv", "coo") or meaning in ("qubo", "coo"):
-        problem = Problem.from_qubo(terms, sense=options.sense or "min")
-    else:
-        problem = _graph(layout, terms, meaning, options.sense or "max")
-    problem.notes = (layout, *notes, *problem.notes)
-    return problem
+@dataclass(frozen=True)
+class Foreign:
+    """A format that is known and not read. Its suffix is believed once all else has failed."""
+
+    name: str
+    advice: str
+    suffixes: tuple[str, ...]
+    magic: tuple[bytes, ...] = ()
+    declared: str = ""
 
 
-def _read_text(text: str, suffix: str, options: Options) -> tuple[str, Terms, list[str]]:
-    layout = options.format
-    if layout in (None, "graph", "qubo", "coo", "multigraph"):
-        layout = _declared(text) or layout or ("dimacs" if suffix in (".col", ".clq") else None)
-    if layout == "qbsolv":
-        return layout, indexed.read_qbsolv(text, options.decimal), []
-    if layout == "dimacs":
-        return layout, *indexed.read_dimacs(text, options.decimal)
-    table = Table(text, options.decimal)
-    if not table.head:
-        raise fail(text.count("\n") + 1, "the file holds no data")
-    if layout in (None, "multigraph"):
-        layout = _guess(table, suffix, matrix=layout is None and options.header is None)
-    if layout == "mtx":
-        return layout, indexed.read_market(table, mirror=options.format in ("qubo", "coo")), []
-    if layout in ("graph", "qubo"):
-        return "matrix", read_dense(table), []
-    if layout in ("coo", SPINS):
-        if len(table.head[-1].fields) < 3:
-            raise fail(table.head[-1].line, "expected two labels and a coefficient")
-        return layout, *read_edges(table, options.header, multigraph=True)
-    if layout == "edgelist":
-        return layout, *read_edges(table, options.header, multigraph=options.format == "multigraph")
-    if layout == "orlib":
-        terms, which = indexed.read_orlib(table, options.index)
-        return layout, terms, [which]
-    terms, header = indexed.read_counted(table, (3, 2) if layout == "gset" else (3,))
-    loops = np.flatnonzero(terms.rows == terms.cols)
-    if len(loops) and options.format is None and suffix not in SUFFIXES:
-        raise fail(
-            table.line_of(header, loops[0] + 1),
-            "a diagonal entry makes this ambiguous: give --format gset (a graph with loops), "
-            "--format biqmac (a QUBO, minimised) or --format mqlib (a QUBO, maximised)",
-        )
-    return (
-        layout,
-        terms,
-        [f"line {r.line} read as a title" for r in table.head if r.line < header.line],
-    )
-
-
-def _declared(text: str) -> str | None:
-    """The format that the text names itself."""
-    if re.search(r"(?mi)^[ \t]*%%MatrixMarket", text[:9999]):
-        return "mtx"
-    if found := re.search(r"(?mi)^#[ \t]*vartype[ \t]*[:=][ \t]*(spin|binary)\b", text[:9999]):
-        return SPINS if found[1].lower() == "spin" else "coo"
-    head = text[:1_000_000]
-    if re.search(r"(?mi)^[ \t]*p[ \t]+qubo[ \t]+\S+[ \t]", head):
-        return "qbsolv"
-    if re.search(r"(?mi)^[ \t]*p[ \t]+[a-z]+[ \t]+[0-9]+[ \t]+[0-9]", head):
-        return "dimacs"
-    return None
-
-
-def _guess(table: Table, suffix: str, *, matrix: bool) -> str:
-    """The format that the layout and the extension imply. Two readings are refused."""
-    top = indexed.first_numbers(table)
-    below = [row.fields for row in table.head if top and row.line > top.line]
-    blocks = below and len(below[0]) == 2 and numeric(below[0]) and {*map(len, below)} <= {2, 3}
-    if top and blocks and COUNT.fullmatch(" ".join(top.fields)):
-        return "orlib"
-    if suffix == ".qubo":
-        raise fail(1, "there is no 'p qubo' line; name another layout with --format")
-    if suffix in SUFFIXES:
-        return SUFFIXES[suffix]
-    if (
-        top
-        and len(top.fields) > 1
-        and all(map(is_word, top.fields[2:]))
-        and all(map(COUNT.fullmatch, top.fields[:2]))
-    ):
-        n, m = (float(field) for field in top.fields[:2])
-        if (not below and m == 0) or (below and len(below[0]) == 3 and numeric(below[0])):
-            return "gset"
-        if _counts_its_rows(table, top, n, m):
-            raise fail(
-                top.line,
-                "this may be a header 'n m' or an edge; give --format gset or --format edgelist",
-            )
-    if matrix and looks_square(table):
-        also = ", or --format edgelist" if len(table.head[-1].fields) in (2, 3) else ""
-        raise fail(table.head[0].line, f"this looks like a square matrix; {MATRIX_HINT}{also}")
-    return "edgelist"
-
-
-def _counts_its_rows(table: Table, top: Row, n: float, m: float) -> bool:
-    """Whether exactly m rows follow `top`, with no number above n."""
-    rows = (
-        list(islice(table.rows(top), 1, int(min(m, 1e9)) + 2))
-        if m <= table.text.count("\n")
-        else []
-    )
-    fits = (COUNT.fullmatch(v) and float(v) <= n for row in rows for v in row.fields[:2])
-    return len(rows) == m > 0 and all(fits)
-
-
-def _graph(layout: str, terms: Terms, meaning: str | None, sense: str) -> Problem:
-    """In Gset's layout every line is an edge, unless the whole list is given in both directions."""
-    directed = meaning != "multigraph"
-    if directed and layout == "gset":
-        forward, backward = (terms.rows < terms.cols), (terms.rows > terms.cols)
-        directed = forward.sum() == backward.sum() and not (
-            (upper_triangle(terms, forward) != upper_triangle(terms, backward)).nnz
-        )
-    try:
-        return Problem._from_edges(terms.labels, *graph_edges(terms, directed=directed), sense)
-    except DirectionsDiffer as error:
-        hint = "" if layout == "matrix" else " (--format multigraph adds them up)"
-        raise InputError(f"{error}{hint}") from None
+_AS_QUBO = "write its constraints as penalties, as dimod.cqm_to_bqm does, and save that model"
+_BY_NETWORKX = "read it with networkx.{}, and give the graph to Problem.from_graph"
+_AS_MATRIX = "load the matrix with {}, and give it to Problem.from_qubo or Problem.from_graph"
+FOREIGN = (
+    Foreign(
+        "an LP file",
+        f"read it with dimod.lp.load, {_AS_QUBO}",
+        (".lp",),
+        declared=r"(?ms)\A(\s*\\[^\n]*\n)*\s*m(in|ax)(imi[sz]e)?\b.*^ *(end|subject to|st) *$",
+    ),
+    Foreign(
+        "an MPS file",
+        f"convert it to LP with HiGHS or SCIP, read that with dimod.lp.load, {_AS_QUBO}",
+        (".mps", ".qps"),
+        declared=r"(?m)^ROWS[ \t]*\n\s*[NLGE][ \t]",
+    ),
+    Foreign(
+        "an SDPA file",
+        "it holds a relaxation; give the graph or the QUBO from which that was made",
+        (".dat-s", ".sdpa"),
+        declared=r'\A(["*].*\n)*(\s*\d+( *=.*)? *\n){2}.*\n.*\n\s*0 +1( +\d+){2} +\S+ *\n',
+    ),
+    Foreign(
+        "a Pajek file",
+        _BY_NETWORKX.format("read_pajek"),
+        (".net", ".paj"),
+        declared=r"(?m)^\*vertices[ \t]+\d",
+    ),
+    Foreign("a GEXF file", _BY_NETWORKX.format("read_gexf"), (".gexf",), declared=r"<gexf[\s>]"),
+    Foreign(
+        "a Graphviz file",
+        _BY_NETWORKX.format("nx_pydot.read_dot"),
+        (".dot", ".gv"),
+        declared=r'\A\s*(strict +)?(di)?graph +("[^"\n]*"|\w*) *\{\s*\n',
+    ),
+    Foreign(
+        "a bqpjson file",
+        "convert it with that package's bqp2qubo or bqp2qh",
+        (),
+        declared=r'"(variable_domain|variable_ids|linear_terms|quadratic_terms)"\s*:',
+    ),
+    Foreign(
+        "a JSON file that dimod did not write",
+        "load it in Python, and build a Problem; for a graph see networkx.node_link_graph",
+        (),
+        declared=r'\A\s*\{\s*"[^"\n]*"\s*:',
+    ),
+    Foreign(
+        "a CNF formula",
+        "write its clauses as penalties, and save that QUBO",
+        (".cnf", ".wcnf"),
+        declared=r"(?m)^p[ \t]+w?cnf[ \t]",
+    ),
+    Foreign("a dimod model of another kind", _AS_QUBO, (".cqm",), (b"DIMODCQM", b"DIMODQM")),
+    Foreign(
+        "a spreadsheet (.xlsx, .xls or .ods)",
+        "save the sheet as CSV",
+        (".xlsx", ".xls", ".ods"),
+        (b"\xd0\xcf\x11\xe0",),
+    ),
+    Foreign("a MATLAB .mat file", _AS_MATRIX.format("scipy.io.loadmat"), (".mat",), (b"MATLAB ",)),
+    Foreign("an HDF5 file", _AS_MATRIX.format("h5py"), (".h5", ".hdf5"), (b"\x89HDF",)),
+    Foreign("a Parquet file", "save it as CSV with pandas", (".parquet",), (b"PAR1",)),
+    Foreign(
+        "a pickle",
+        "it is never unpickled here; load it yourself if you trust it, and build a Problem",
+        (".pkl", ".pickle", ".gpickle"),
+        (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"),
+    ),
+    Foreign(
+        "an archive (.zip, .tar, .7z or .zst)",
+        "unpack it; a single file may stay compressed by gzip, bzip2 or xz",
+        (".zip", ".tar", ".tgz", ".7z", ".zst"),
+        (b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd"),
+    ),
+)

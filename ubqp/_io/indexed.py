@@ -6,9 +6,10 @@ from itertools import islice
 
 import numpy as np
 
-from .._errors import InputError, check_size
+from .._errors import Doubt, InputError, check_size
 from .._model.terms import Terms
-from .table import COUNT, Row, Table, fail, numeric
+from .numerals import fail
+from .table import COUNT, Row, Table, numeric
 
 
 def counts(row: Row, fields: list[str], names: str) -> list[int]:
@@ -84,6 +85,18 @@ def read_counted(table: Table, widths: tuple[int, ...] = (3,)) -> tuple[Terms, R
     return entries(table, header, n, m, widths=widths), header
 
 
+def read_qubist(table: Table, header: Row) -> Terms:
+    """A header "n m", then m entries from 0; or from 1, if they never use 0 and do use n."""
+    n, m = counts(header, header.fields, "n m")
+    try:
+        return entries(table, header, n, m, base=0)
+    except InputError as error:
+        try:
+            return entries(table, header, n, m)
+        except InputError:
+            raise error from None
+
+
 def read_orlib(table: Table, index: int | None) -> tuple[Terms, str]:
     """OR-Library: the number of problems, then a block "n m" and its entries for each."""
     top = first_numbers(table) or table.head[0]
@@ -125,7 +138,8 @@ def read_qbsolv(text: str, decimal: str | None) -> Terms:
     return entries(table, header, n, nodes + couplers, base=0)
 
 
-def read_dimacs(text: str, decimal: str | None) -> tuple[Terms, list[str]]:
+def read_dimacs(text: str, decimal: str | None, multigraph: bool) -> tuple[Terms, list[str]]:
+    text = re.sub(r"(?i)\n[ \t]*[dvx][ \t][^\n]*", "\n", text)  # a drawing, and parameters
     text, weighted = re.subn(r"(?i)\n[ \t]*n[ \t][^\n]*", "\n", text)
     table, header = _below_problem_line(text, decimal, "ea")
     if " ".join(header.fields[1:2]).lower() not in ("edge", "edges", "col", "clq", "sp"):
@@ -133,11 +147,13 @@ def read_dimacs(text: str, decimal: str | None) -> tuple[Terms, list[str]]:
     n, m = counts(header, header.fields[2:], "n m")
     doubled = len(re.findall(r"\n[ \t]*[0-9]", table.text)) == 2 * m  # m may count edges, not lines
     terms = entries(table, header, n, 2 * m if doubled else m, widths=(2, 3))
-    notes = [f"vertex weights ignored: {weighted}"] if weighted else []
+    notes = [Doubt(f"vertex weights ignored: {weighted}")] if weighted else []
     forward = terms.rows.astype(np.int64) * n + terms.cols
     if doubled and not np.isin(terms.cols.astype(np.int64) * n + terms.rows, forward).all():
         raise _miscount(table.line_of(header, m + 1), m, 2 * m)
-    if (first := table.after(header)) and len(first.fields) == 2:  # a set of edges
+    if (
+        (first := table.after(header)) and len(first.fields) == 2 and not multigraph
+    ):  # a set of edges
         terms, dropped = without_repeats(terms)
         notes += dropped
     return terms, notes
@@ -147,7 +163,9 @@ def without_repeats(terms: Terms) -> tuple[Terms, list[str]]:
     """Lines that have no weights list a set of edges: a repeat says nothing new."""
     codes = terms.rows.astype(np.int64) * len(terms.labels) + terms.cols
     once = np.unique(codes, return_index=True)[1]
-    notes = [f"repeated lines dropped: {len(codes) - len(once)}"] if len(once) < len(codes) else []
+    repeats = len(codes) - len(once)
+    doubt = Doubt(f"repeated lines dropped: {repeats} (--format multigraph adds them up)")
+    notes: list[str] = [doubt] if repeats else []
     return Terms(terms.labels, terms.rows[once], terms.cols[once], terms.weights[once]), notes
 
 

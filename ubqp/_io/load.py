@@ -4,10 +4,10 @@ import os
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from .._errors import InputError, nearest
+from .._errors import InputError, nearest, warn_of_doubts
 from .._model.problem import Problem
-from .decode import read_bytes
-from .formats import parse
+from .decode import bare_name, read_bytes
+from .detect import parse
 from .generators import FAMILIES, SUITE, generate
 from .options import Options
 from .registry import locate, registry
@@ -22,18 +22,19 @@ def load(
     header: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    weight: str | None = None,
 ) -> Problem:
     """Read a file, a Gset or Biq Mac instance by name, or a generated instance.
 
     Parameters
     ----------
     source : str or path
-        A file (gzip too); a name such as "G1" or "bqp250-1", which is looked up in the folder
-        UBQP_DATA, then in the cache, then downloaded; or a name such as "gen-torus-400".
+        A file (also under gzip, bzip2 or xz); a name such as "G1" or "bqp250-1", which is looked
+        up in the folder UBQP_DATA, then in the cache, then downloaded; or a name such as
+        "gen-torus-400".
     format : str, optional
-        One of gset, mtx, dimacs, edgelist, multigraph, graph (an adjacency matrix), biqmac,
-        orlib, mqlib, qbsolv, coo and qubo (a matrix). Needed only where a file allows two
-        readings.
+        Such as "gset", "edgelist", "qubo" or "ising"; `ubqp solve --help` lists them all. Needed
+        only where a file allows two readings.
     sense : {"min", "max"}, optional
         Overrides the convention of the format.
     index : int, optional
@@ -42,18 +43,31 @@ def load(
         Whether the first row of an edge list names its columns.
     decimal : {".", ","}, optional
     encoding : str, optional
+    weight : str, optional
+        The column or the edges' attribute that holds the weights.
 
     Returns
     -------
     Problem
         Its `notes` say how the source was read.
 
+    Warns
+    -----
+    InputWarning
+        If something that could change the answer was dropped or guessed.
+
     Examples
     --------
     >>> load("gen-torus-400").n
     400
     """
-    options = Options(format, sense, index, header, decimal, encoding)
+    problem = read(source, Options(format, sense, index, header, decimal, encoding, weight))
+    warn_of_doubts(problem.notes, os.fspath(source))
+    return problem
+
+
+def read(source: str | os.PathLike[str], options: Options) -> Problem:
+    """`load`, which leaves it to the caller to pass the doubts on."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"load takes a name or a path, got a {type(source).__name__}; for objects, use "
@@ -64,8 +78,8 @@ def load(
     if not is_file(path) and (problem := _named(name)):
         if replace(options, sense=None) != Options():
             raise InputError(f"{name} is a named instance; of the options, only sense applies")
-        if sense not in (None, problem.sense):
-            problem = problem._with_sense(str(sense))
+        if options.sense not in (None, problem.sense):
+            problem = problem._with_sense(str(options.sense))
         problem._reading = asdict(options)
         return problem
     if not os.path.exists(path):
@@ -81,7 +95,7 @@ def is_file(path: str | Path) -> bool:
 
 
 def _read(path: Path, options: Options) -> Problem:
-    bare = Path(path.name[:-3] if path.suffix.lower() == ".gz" else path.name)
+    bare = bare_name(path)
     try:
         problem = parse(read_bytes(path), bare.suffix.lower(), options)
     except InputError as error:

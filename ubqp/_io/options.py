@@ -3,11 +3,7 @@
 from dataclasses import dataclass
 
 from .._errors import InputError, check_choice, check_integer
-
-FORMATS = (
-    *("gset", "mtx", "dimacs", "edgelist", "multigraph", "graph"),
-    *("biqmac", "orlib", "mqlib", "qbsolv", "coo", "qubo"),
-)
+from .formats import FORMATS
 
 
 @dataclass(frozen=True)
@@ -18,6 +14,7 @@ class Options:
     header: bool | None = None
     decimal: str | None = None
     encoding: str | None = None
+    weight: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in {"format": FORMATS, "sense": ("min", "max"), "decimal": ".,"}.items():
@@ -29,3 +26,5 @@ class Options:
             raise InputError(f"header must be True or False, got {self.header!r}")
         if not isinstance(self.encoding, str | None):
             raise InputError(f"encoding must be a name such as 'cp1251', got {self.encoding!r}")
+        if not isinstance(self.weight, str | None):
+            raise InputError(f"weight must name a column or an attribute, got {self.weight!r}")

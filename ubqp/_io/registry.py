@@ -2,12 +2,19 @@
 
 import csv
 import hashlib
+import logging
 import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
 from .._errors import InputError
 from .files import DATA
+
+BUSY, RETRIES = (429, 500, 502, 503, 504), 4
+PAUSE, TIMEOUT = 0.5, 20  # seconds
 
 
 @cache
@@ -37,20 +44,47 @@ def locate(name: str) -> Path:
     cached = Path(os.environ.get("UBQP_CACHE") or pooch.os_cache("ubqp")).expanduser()
     mirror = os.environ.get("UBQP_MIRROR")
     url = f"{mirror.rstrip('/')}/{entry['file']}" if mirror else entry["url"]
-    logger = pooch.get_logger()
-    level = logger.level
-    logger.setLevel("WARNING")
     try:
         cached.mkdir(parents=True, exist_ok=True)
-        downloader = pooch.HTTPDownloader(timeout=20)
-        return Path(pooch.retrieve(url, entry["sha256"], entry["file"], cached, None, downloader))
+        with _quietly(pooch.get_logger()):
+            return Path(
+                pooch.retrieve(url, entry["sha256"], entry["file"], cached, None, _download)
+            )
     except (OSError, ValueError) as error:
         raise InputError(
             f"{name} could not be downloaded ({_cause(error)}). Save {url} as "
             f"{cached / entry['file']}, or as {entry['file']} in a folder named by UBQP_DATA"
         ) from error
+
+
+@contextmanager
+def _quietly(logger: logging.Logger) -> Iterator[None]:
+    """Drop what this thread tells the logger meanwhile. Other threads are not affected."""
+    own = threading.get_ident()
+
+    def from_elsewhere(record: logging.LogRecord) -> bool:
+        return record.thread != own
+
+    logger.addFilter(from_elsewhere)
+    try:
+        yield
     finally:
-        logger.setLevel(level)
+        logger.removeFilter(from_elsewhere)
+
+
+def _download(url: str, path: str, _: object) -> None:
+    """A busy server is asked again, after ever longer pauses."""
+    import requests
+    from requests.adapters import HTTPAdapter, Retry
+
+    patience = {"backoff_factor": PAUSE, "respect_retry_after_header": False}
+    retry = Retry(RETRIES, 0, 0, other=0, status_forcelist=BUSY, raise_on_status=False, **patience)
+    with requests.Session() as session:
+        for scheme in ("http://", "https://"):
+            session.mount(scheme, HTTPAdapter(max_retries=retry))
+        response = session.get(url, timeout=TIMEOUT)
+        response.raise_for_status()
+        Path(path).write_bytes(response.content)
 
 
 def _cause(error: Exception) -> str:
@@ -60,6 +94,8 @@ def _cause(error: Exception) -> str:
         return f"the server answered {error.response.status_code}"
     if isinstance(error, requests.exceptions.ChunkedEncodingError):
         return "the connection was cut"
+    if isinstance(error, requests.exceptions.SSLError):
+        return "a TLS error: check the server's certificate, and any proxy or REQUESTS_CA_BUNDLE"
     if isinstance(error, requests.RequestException):
         return "no connection"
     if isinstance(error, OSError):

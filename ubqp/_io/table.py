@@ -3,27 +3,20 @@
 import csv
 import io
 import re
-import warnings
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
 from .._model.terms import LARGEST
+from .numerals import NUMBER, Marks, fail
 
-NUMBER = re.compile(r"[-+\u2212]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 COUNT = re.compile(r"\+?[0-9]{1,30}(\.0*)?")
 COMMENTS = ("#", "%", "//")
 LONG = 1_000_000  # characters from which a fast reader repays its import
 Labelled = tuple[list[str], np.ndarray, np.ndarray]  # labels, pairs of their places, and weights
 _PLAIN = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
-_GROUPED = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_THOUSANDS = re.compile(
-    r"[-+\u2212]?[1-9][0-9]{0,2}([., '])[0-9]{3}(\1[0-9]{3})*((?!\1)[.,][0-9]+)?"
-)
-_SURE_POINT = re.compile(r"(?<![0-9])0?\.|[0-9]{4}\.|\.(?![0-9]{3}(?![0-9eE]))")
 _WORD = re.compile(r'"([^"]*)"|\{.*\}|[^ \t\f\v]+')
 _REMARK = re.compile(r'[ \t]#(?:[ \t][^"]*)?$')
 
@@ -32,10 +25,6 @@ class Row(NamedTuple):
     line: int
     fields: list[str]
     start: int  # where the line begins in the text
-
-
-def fail(line: int, cause: str) -> InputError:
-    return InputError(f"line {line}: {cause}")
 
 
 def numeric(fields: list[str]) -> bool:
@@ -53,13 +42,11 @@ class Table:
 
     def __init__(self, text: str, decimal: str | None = None) -> None:
         self.text, self.decimal = text, decimal
-        self._marks: dict[str, tuple[int, str]] = {}  # the first number with each decimal mark
-        self._sure: set[str] = set()  # the marks that cannot be thousands separators
-        self._separators: set[str] = set()  # the marks that were seen between thousands
         if declared := re.match(r'"?sep=(.)"?\n', text):  # as Excel writes it
             self.text, self.delimiter = text[declared.end() - 1 :], declared[1]
         else:
             self.delimiter = _sniff([line for _, line, _ in islice(self._lines(1, 0), 60)])
+        self.marks = Marks(decimal, semicolons=self.delimiter == ";")
         self.head = list(islice(self.rows(), 12))
 
     def _lines(self, number: int, start: int) -> Iterator[tuple[int, str, int]]:
@@ -89,53 +76,18 @@ class Table:
         return next(islice(self.rows(first), k, None)).line
 
     def number(self, field: str, line: int) -> float:
-        if not NUMBER.fullmatch(field):
-            if not (grouped := _THOUSANDS.fullmatch(field)) or grouped[1] == self.decimal:
-                raise fail(line, f"{field[:40]!r} is not a finite number")
-            self._separators.add(grouped[1])
-            field = field.replace(grouped[1], "")
-        if mark := "," if "," in field else "." if "." in field else "":
-            if self.decimal and mark != self.decimal:
-                if not _GROUPED.fullmatch(field):
-                    raise fail(line, f"{field!r} does not have the decimal mark {self.decimal!r}")
-                field = field.replace(mark, "")
-            elif mark not in self._sure:
-                self._marks.setdefault(mark, (line, field))
-                if not _GROUPED.fullmatch(field):
-                    self._sure.add(mark)
-        value = float(field.replace(",", ".").replace("\u2212", "-"))
-        if abs(value) > LARGEST:
-            raise fail(line, f"{field[:40]} is beyond the limit of {LARGEST:g}")
-        return value
-
-    def check_marks(self) -> None:
-        """Refuse if a comma or point in the numbers read so far could separate thousands."""
-        doubtful = [mark for mark in self._marks if mark in self._separators]
-        sure = "," in self._sure
-        if "," in self._marks and ("." in self._marks or not (sure or self.delimiter == ";")):
-            doubtful.append("." if sure and "." in self._marks else ",")
-        if self.delimiter == ";" and "." in self._marks and "." not in self._sure:
-            doubtful.append(".")  # semicolons come from sheets that write a thousand as 1.000
-        if doubtful and not self.decimal:
-            line, field = self._marks[doubtful[0]]
-            raise fail(line, f"{field!r} may mark decimals or thousands; say which with --decimal")
-
-    def _needs_care(self, numbers: str) -> bool:
-        """Whether a point in this text may not be a decimal one, as the fast readers assume."""
-        unsure = self.delimiter == ";" and "." in numbers and not _SURE_POINT.search(numbers)
-        return self.decimal == "," or (unsure and not self.decimal)
+        return self.marks.number(field, line)
 
     def plain_numbers(self, first: Row) -> np.ndarray | None:
         """All rows from `first` by NumPy's fast reader, if they are regular and plainly written."""
         text = self.text[first.start :]
-        if self._needs_care(text):
+        if not self.marks.plain(text):
             return None
         body = io.BytesIO(text.encode())
         del text  # a copy of nearly the whole file
         try:
-            with warnings.catch_warnings(action="error"):
-                values = np.loadtxt(body, delimiter=self.delimiter, ndmin=2, encoding="utf-8")
-        except (ValueError, TypeError, Warning):
+            values = np.loadtxt(body, delimiter=self.delimiter, ndmin=2, encoding="utf-8")
+        except (ValueError, TypeError):
             return None
         return values if (np.abs(values) <= LARGEST).all() else None
 
@@ -160,7 +112,7 @@ class Table:
         which, numbers = pd.factorize(texts)
         if not all(v and v == v.strip() for v in labels) or not all(map(_PLAIN.fullmatch, numbers)):
             return None
-        if self._needs_care(" ".join(numbers)):
+        if not self.marks.plain(" ".join(numbers)):
             return None
         weights = numbers.astype(float)[which]
         return (
@@ -184,7 +136,7 @@ class Table:
                 yield from (self.number(field, line) for field in fields)
 
         values = np.fromiter(cells(), float).reshape(-1, width)
-        self.check_marks()
+        self.marks.check()
         return values
 
 

@@ -17,8 +17,9 @@ import llvmlite
 import numba
 from numba.core import caching, serialize
 
+from .processes import PACKAGE
+
 CHECKSUM = 32  # bytes, at the start of a file
-PACKAGE = Path(__file__).parents[1]
 
 
 @cache

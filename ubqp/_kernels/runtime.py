@@ -4,12 +4,12 @@ import math
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, wait
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cache
 from typing import Any
+
+from .._machine import available_cores
 
 
 @dataclass(frozen=True)
@@ -53,39 +53,7 @@ def is_interrupt(error: BaseException | None) -> bool:
     return isinstance(error, KeyboardInterrupt)
 
 
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 def library_threads() -> int:
     """All cores, unless OMP_NUM_THREADS asks numerical libraries for fewer."""
     asked = os.environ.get("OMP_NUM_THREADS", "")
     return min(available_cores(), int(asked) if asked.isdigit() and int(asked) else 2**16)
-
-
-@cache
-def _blas() -> Any:
-    import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-_lock = threading.Lock()
-_limits: list[Any] = []
-
-
-@contextmanager
-def serial_blas() -> Iterator[None]:
-    """Run BLAS on one thread: faster on thin matrices, and the same bits on any core count."""
-    with _lock:  # callers may overlap, and only the last to leave restores the setting
-        _limits.append(_limits[0] if _limits else _blas().limit(limits=1, user_api="blas"))
-    try:
-        yield
-    finally:
-        with _lock:
-            limit = _limits.pop()
-            if not _limits:
-                limit.restore_original_limits()

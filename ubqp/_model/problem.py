@@ -3,7 +3,7 @@
 import copy
 import hashlib
 import sys
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, Self
@@ -12,10 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from .._display import Summary
-from .._errors import InputError, check_choice
+from .._errors import InputError, check_choice, warn_of_doubts
+from .edges import edges_of
 from .exact import exact_sum
 from .spins import spin_form
-from .terms import graph_edges, matrix_terms, pair_terms, real_array, upper_triangle, with_linear
+from .terms import real_array, upper_triangle, with_linear
 
 
 class Problem(Summary):
@@ -54,27 +55,27 @@ class Problem(Summary):
         self._set_quadratic("spin", A, None, 0.0, "max", ("A", ""))
 
     @classmethod
-    def from_graph(cls, g: Any, sense: str = "max") -> Self:
+    def from_graph(cls, g: Any, sense: str = "max", *, weight: str | None = "weight") -> Self:
         """Max-cut: maximise the weight of the edges ij with x_i != x_j, x in {-1, 1}^n.
 
         Parameters
         ----------
-        g : networkx graph or multigraph, adjacency matrix, or dict keyed by pairs
-            A missing "weight" is 1. Loops are dropped and parallel edges add up. In a matrix, a
-            dict or a directed graph, u-v and v-u are one edge; if both occur they must agree.
+        g : networkx graph, adjacency matrix, dict keyed by pairs, or list of edges
+            An edge in a list is a tuple (u, v) or (u, v, weight). Loops are dropped and parallel
+            edges add up. Except in an undirected networkx graph, u-v and v-u are one edge; if
+            both occur they must agree.
         sense : {"max", "min"}
+        weight : str or None
+            The attribute that holds an edge's weight. Without it, or with None, an edge weighs 1.
 
         Examples
         --------
         >>> Problem.from_graph({("a", "b"): 2, ("b", "c"): 3}).value([1, -1, 1])
         5.0
         """
-        if hasattr(g, "is_directed") and hasattr(g, "edges"):
-            entries = (((u, v), w) for u, v, w in g.edges(data="weight", default=1))
-            terms, directed = pair_terms(entries, "the graph", g.nodes), g.is_directed()
-        else:
-            terms, directed = matrix_terms(g, "the adjacency matrix"), True
-        return cls._from_edges(terms.labels, *graph_edges(terms, directed=directed), sense)
+        terms, edges, notes = edges_of(g, weight)
+        warn_of_doubts(notes)
+        return cls._from_edges(terms.labels, edges, notes, sense)
 
     @classmethod
     def from_qubo(cls, Q: Any, linear: Any = None, offset: float = 0.0, sense: str = "min") -> Self:
@@ -83,7 +84,8 @@ class Problem(Summary):
         Parameters
         ----------
         Q : (n, n) array, sparse matrix, DataFrame, dict keyed by pairs, or dimod model
-            Taken as written: Q[i, j] and Q[j, i] both count.
+            Taken as written: Q[i, j] and Q[j, i] both count. A dict may also have the keys
+            (i,) for a linear term and () for a constant.
         linear : (n,) array or dict, optional
         offset : float
         sense : {"min", "max"}
@@ -118,6 +120,8 @@ class Problem(Summary):
         """
         if hasattr(h, "vartype"):
             return cls._from_dimod(h, "SPIN", J, offset, sense)
+        if isinstance(h, tuple) and any(isinstance(part, Mapping) for part in h):
+            raise InputError("h is a tuple; give its parts one by one, a constant as offset=")
         problem = cls.__new__(cls)
         problem._set_quadratic("spin", {} if J is None else J, h, offset, sense, ("J", "h"))
         return problem
@@ -204,7 +208,7 @@ class Problem(Summary):
     def _set_quadratic(
         self, kind: str, matrix: Any, linear: Any, offset: float, sense: str, names: tuple[str, str]
     ) -> None:
-        terms, vector = with_linear(matrix, linear, names)
+        terms, vector, constants = with_linear(matrix, linear, names)
         constant = real_array(offset, "offset")
         if constant.ndim:
             raise InputError(f"offset must be one number, got shape {constant.shape}")
@@ -212,8 +216,8 @@ class Problem(Summary):
         if kind == "qubo":  # x_i^2 = x_i
             np.add.at(vector, terms.rows[loops], terms.weights[loops])
         else:  # s_i^2 = 1
-            constant = np.append(terms.weights[loops], constant)
-        total = float(exact_sum(constant.ravel()))
+            constants = np.append(terms.weights[loops], constants)
+        total = float(exact_sum(np.append(constants, constant)))
         self._set(kind, terms.labels, upper_triangle(terms, ~loops), vector, total, sense)
 
     def _set(

@@ -60,7 +60,9 @@ def pair_terms(
     ends, weights = [], []
     for pair, weight in entries:
         if not isinstance(pair, tuple) or len(pair) != 2:
-            raise InputError(f"{name} has the key {pair!r}; its keys must be pairs of labels")
+            higher = isinstance(pair, tuple) and len(pair) > 2
+            hint = "; reduce terms of higher order first, as dimod.make_quadratic does" * higher
+            raise InputError(f"{name} has the key {pair!r}; its keys must be pairs of labels{hint}")
         ends += [index.setdefault(label, len(index)) for label in pair]
         weights.append(weight)
     check_size(len(index), len(weights))
@@ -115,13 +117,46 @@ def _counted_in_order(terms: Terms) -> Terms:
     return Terms(range(n), place[terms.rows], place[terms.cols], terms.weights)
 
 
-def with_linear(matrix: Any, linear: Any, names: tuple[str, str]) -> tuple[Terms, np.ndarray]:
-    """The terms of a matrix, and a linear part (dict, Series or sequence) in the same order."""
+def with_linear(
+    matrix: Any, linear: Any, names: tuple[str, str]
+) -> tuple[Terms, np.ndarray, np.ndarray]:
+    """The terms of a matrix, a linear part in the same order, and any constants.
+
+    Among a dict's keys, (u,) is a linear term and () a constant.
+    """
+    if isinstance(matrix, tuple) and any(map(_is_dict, matrix)):
+        raise InputError(f"{names[0]} is a tuple; give its parts one by one, a constant as offset=")
+    short = {}
+    if _is_dict(matrix):
+        short = {key: w for key, w in matrix.items() if isinstance(key, tuple) and len(key) < 2}
+    if short:  # each variable keeps its place, as a diagonal entry of 0
+        pairs = {key: w for key, w in matrix.items() if key not in short}
+        places = [key * 2 if key in short else key for key in matrix if key != ()]
+        matrix = {key: pairs.get(key, 0) for key in places}
+    terms, vector = _with_vector(matrix, linear, names)
+    constants = real_array([short.pop((), 0)], names[0])
+    index = {label: k for k, label in enumerate(terms.labels)} if short else {}
+    vector[[index[label] for (label,) in short]] += real_array(list(short.values()), names[0])
+    return terms, vector, constants
+
+
+def _with_vector(matrix: Any, linear: Any, names: tuple[str, str]) -> tuple[Terms, np.ndarray]:
+    """The linear part may be a dict, a Series, a sequence, or a matrix of one row or column."""
     if linear is None:
         terms = matrix_terms(matrix, names[0])
         return terms, np.zeros(len(terms.labels))
-    keyed = hasattr(linear, "items") and not sparse.issparse(linear)
+    if sparse.issparse(linear):
+        linear = linear.toarray()
+    if hasattr(linear, "columns") and 1 in linear.shape:
+        linear = linear.iloc[:, 0] if linear.shape[1] == 1 else linear.iloc[0]
+    keyed = hasattr(linear, "items")
     values = real_array([value for _, value in linear.items()] if keyed else linear, names[1])
+    if values.ndim == 0:
+        raise InputError(
+            f"{names[1]} is one number; give a vector or a dict, or pass it as offset="
+        )
+    if values.ndim == 2 and 1 in values.shape and not keyed:
+        values = values.ravel()
     if values.ndim != 1:
         raise InputError(f"{names[1]} has shape {values.shape}; give a vector or a dict")
     keys = [key for key, _ in linear.items()] if keyed else list(range(len(values)))
@@ -149,37 +184,3 @@ def upper_triangle(terms: Terms, keep: np.ndarray) -> sparse.csr_array:
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     return matrix
-
-
-class DirectionsDiffer(InputError):
-    """An edge has one weight from u to v and another from v to u."""
-
-
-def graph_edges(terms: Terms, *, directed: bool) -> tuple[sparse.csr_array, list[str]]:
-    """The edges of a graph, with notes on what was merged or dropped.
-
-    Repeats add up. If `directed`, u-v and v-u are two listings of one edge and must agree.
-    """
-    proper = terms.rows != terms.cols
-    counts = {"loops dropped": int((~proper).sum())}
-    if directed:
-        edges, back = (
-            upper_triangle(terms, side)
-            for side in (terms.rows < terms.cols, terms.rows > terms.cols)
-        )
-        listed = edges.nnz + back.nnz
-        both = (edges != 0).multiply(back != 0)
-        unequal = (abs(edges - back) > 1e-12 * abs(edges)).multiply(both).nonzero()
-        if len(unequal[0]):
-            i, j = unequal[0][0], unequal[1][0]
-            raise DirectionsDiffer(
-                f"the edge {terms.labels[i]!r} - {terms.labels[j]!r} weighs {edges[i, j]:g} one "
-                f"way and {back[i, j]:g} the other; a cut needs one weight per edge"
-            )
-        edges = sparse.csr_array(edges + (back - back.multiply(both)))
-        counts["edges listed in both directions, counted once"] = both.nnz
-    else:
-        edges = upper_triangle(terms, proper)
-        listed = edges.nnz
-    counts["repeated edges added up"] = int(np.count_nonzero(terms.weights[proper])) - listed
-    return edges, [f"{what}: {count}" for what, count in counts.items() if count]

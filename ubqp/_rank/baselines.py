@@ -1,6 +1,5 @@
 """The other ways to lower the rank that the paper discusses, for problems of about 50 rows."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._model.problem import Problem
-from .._sdp.interior import LIMITS
+from .._sdp.interior import CVXPY, LIMITS, solve_quietly
 from .._sdp.mixing import Mixer
 from .._sdp.point import Point, row_squares, unit_rows
 
@@ -97,19 +96,18 @@ def _minimise(problem: Problem, floor: float, objective: Callable[[Any, Any], An
 
     The paper's upper constraint, tr(AX) <= SDP, holds for every such X.
     """
-    import cvxpy as cp
-
     form = problem._form
     if form.size > (most := LIMITS["CLARABEL"]):
         raise InputError(f"the baselines take at most {most} rows; this problem has {form.size}")
     scale = form.strength.mean() or 1
-    X = cp.Variable((form.size, form.size), PSD=True)
-    reached = cp.sum(cp.multiply(form.A.toarray() / scale, X))
-    constraints = [cp.diag(X) == 1, reached >= (form.sign * floor - form.constant) / scale]
-    model = cp.Problem(cp.Minimize(objective(cp, X)), constraints)
-    with warnings.catch_warnings():  # at floor = SDP the set has no interior, and solvers say so
-        warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        model.solve(solver="CLARABEL", max_threads=1)
+    with CVXPY:
+        import cvxpy as cp
+
+        X = cp.Variable((form.size, form.size), PSD=True)
+        reached = cp.sum(cp.multiply(form.A.toarray() / scale, X))
+        constraints = [cp.diag(X) == 1, reached >= (form.sign * floor - form.constant) / scale]
+        model = cp.Problem(cp.Minimize(objective(cp, X)), constraints)
+        solve_quietly(model, "CLARABEL", max_threads=1)  # at floor = SDP the set has no interior
     if X.value is None:
-        raise InputError(f"no point reaches the floor {floor:g} (the solver says {model.status})")
+        raise InputError(f"no point reaches the floor {floor:g}")
     return Point.from_dense(X.value)

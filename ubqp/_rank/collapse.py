@@ -7,7 +7,7 @@ import numpy as np
 
 from .._display import History, Summary
 from .._errors import check_choice, check_integer
-from .._kernels.runtime import serial_blas
+from .._kernels.blas import serial_blas
 from .._model.problem import Problem, as_problem
 from .._model.spins import SpinForm
 from .._sdp.mixing import Mixer

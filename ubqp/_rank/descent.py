@@ -7,7 +7,7 @@ import numpy as np
 
 from .._display import History, Summary
 from .._errors import InputError, check_choice, check_integer, check_memory, check_real
-from .._kernels.runtime import serial_blas
+from .._kernels.blas import serial_blas
 from .._model.problem import Problem, as_problem
 from .._model.terms import real_array
 from .._sdp.point import Point, check_point, principal_axes

@@ -1,6 +1,7 @@
 """Bounds from duality: if Diag(y) - A is positive semidefinite, then s'As <= sum(y)."""
 
 import contextlib
+import hashlib
 import math
 
 import numpy as np
@@ -90,6 +91,13 @@ class Dual:
         lowest = np.linalg.eigvalsh(np.diag(alphas) + np.diag(betas[:-1], -1))[0]
         return max(self.least, -float(lowest))
 
+    def _seed(self) -> int:
+        """A digest of the matrix, so that no problem can be made to suit the random vector."""
+        digest = hashlib.sha256()
+        for array in (self.off.indptr, self.off.indices, self.off.data, self.diagonal):
+            digest.update(np.ascontiguousarray(array).data)
+        return int.from_bytes(digest.digest())
+
     def _chebyshev(self, needed: float, clock: Clock) -> Certificate | None:
         """A bound that fails with probability at most RISK, from products with M alone.
 
@@ -102,7 +110,7 @@ class Dual:
         if radius < 1e-6:
             return None
         diagonal = centre - self.diagonal
-        previous = np.random.default_rng(1).standard_normal(len(diagonal))
+        previous = np.random.default_rng(self._seed()).standard_normal(len(diagonal))
         current = (diagonal * previous - self.off @ previous) / radius
         steps, most = 1, min(3000, max(400, 2_000_000_000 // (self.off.nnz + len(diagonal))))
         while steps < most and np.abs(current).max() < 1e100 and not clock.expired():

@@ -1,25 +1,28 @@
 """The relaxation through cvxpy: the paper's interior-point start."""
 
-import contextlib
-import os
-import warnings
-from collections.abc import Iterator
+import pickle
+import sys
+import threading
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 from scipy import sparse
 
 from .._errors import InputError, check_memory
+from .._kernels.processes import can_start_python, start_python
 
 # The most rows each solver is given. Clarabel's memory grows as n^4, SDPA's as n^2.
 LIMITS = {"SDPA": 2500, "CLARABEL": 120}
+CVXPY = threading.Lock()  # it numbers its variables with one counter for the whole process
 
 
 def choose_solver(n: int) -> str:
-    import cvxpy as cp
+    with CVXPY:
+        import cvxpy as cp
 
-    solver = "SDPA" if "SDPA" in cp.installed_solvers() else "CLARABEL"
+        solver = "SDPA" if "SDPA" in cp.installed_solvers() and can_start_python() else "CLARABEL"
     if n > LIMITS[solver]:
         hint = ', or install SDPA: pip install ".[sdpa]" in a clone' if solver != "SDPA" else ""
         raise InputError(
@@ -30,34 +33,57 @@ def choose_solver(n: int) -> str:
     return solver
 
 
-@contextlib.contextmanager
-def _silence() -> Iterator[None]:
-    """No warnings and no output, not even what SDPA's C++ writes past `sys.stdout`."""
-    kept = os.dup(1)
-    with open(os.devnull, "w") as nowhere, warnings.catch_warnings(action="ignore"):
-        os.dup2(nowhere.fileno(), 1)
-        try:
-            with contextlib.redirect_stdout(nowhere):
-                yield
-        finally:
-            os.dup2(kept, 1)
-            os.close(kept)
-
-
-def without_recheck(solver: str) -> contextlib.AbstractContextManager[Any]:
-    """Skip sdpa-python's report on its residuals, which by ARPACK can take longer than SDPA."""
-    if solver != "SDPA":
-        return contextlib.nullcontext()
-    skipped: dict[str, Any] = dict.fromkeys(("get_primalerror", "get_dualerror"), lambda *_: 0.0)
-    return patch.multiple("sdpap.sdpaputils", create=True, **skipped)
+def solve_quietly(model: Any, solver: str, **options: Any) -> None:
+    """`model.solve`, less its warning of an inaccurate solution, which we judge for ourselves."""
+    data, chain, inverse = model.get_problem_data(solver, solver_opts=options)
+    answer = chain.solve_via_data(model, data, solver_opts=options)
+    solution = chain.invert(answer, inverse)
+    if solution.primal_vars:
+        model.unpack(solution)
 
 
 def interior_point(A: sparse.csr_array, tol: float) -> tuple[np.ndarray, np.ndarray]:
-    """X and y. The dual form is posed, since it has only n unknowns."""
+    """X and y. SDPA gets a process of its own, since it writes to standard output regardless."""
+    solver = choose_solver(A.shape[0])
+    if solver != "SDPA":
+        with CVXPY:
+            return _solve_dual(A, tol, solver)
+    with TemporaryDirectory(prefix="ubqp-") as folder:
+        path, log = Path(folder, "data"), Path(folder, "log")
+        path.write_bytes(pickle.dumps((A, tol)))
+        with (
+            log.open("wb") as errors,
+            start_python(__name__, "serve", path, errors=errors) as child,
+        ):
+            failed = child.wait()
+        if failed:
+            cause = log.read_text("utf-8", "replace").strip().rpartition("\n")[2] or "it was killed"
+            raise RuntimeError(f'SDPA failed ({cause}); use solver="lowrank"')
+        X, y = pickle.loads(path.read_bytes())
+    return X, y
+
+
+def serve() -> None:
+    """SDPA's process: replace the problem in the given file by its solution."""
+    path = Path(sys.argv[1])
+    skip_recheck()
+    A, tol = pickle.loads(path.read_bytes())
+    path.write_bytes(pickle.dumps(_solve_dual(A, tol, "SDPA")))
+
+
+def skip_recheck() -> None:
+    """For good, skip sdpa-python's report on its residuals, which can take longer than SDPA."""
+    from sdpap import sdpaputils
+
+    sdpaputils.get_primalerror = sdpaputils.get_dualerror = lambda *_: 0.0
+
+
+def _solve_dual(A: sparse.csr_array, tol: float, solver: str) -> tuple[np.ndarray, np.ndarray]:
+    """The dual form is posed, since it has only n unknowns."""
     import cvxpy as cp
 
     n = A.shape[0]
-    solver, scale = choose_solver(n), float(abs(A).sum()) / n
+    scale = float(abs(A).sum()) / n
     y = cp.Variable(n)
     slack = cp.diag(y) - A / scale >> 0
     model = cp.Problem(cp.Minimize(cp.sum(y)), [slack])
@@ -66,8 +92,7 @@ def interior_point(A: sparse.csr_array, tol: float) -> tuple[np.ndarray, np.ndar
         "SDPA": {"epsilonStar": accuracy, "print": "no", "numThreads": 1},
         "CLARABEL": {"tol_gap_rel": accuracy / 10, "max_threads": 1},
     }
-    with _silence(), without_recheck(solver):  # our own certificate judges the accuracy
-        model.solve(solver=solver, **options[solver])
+    solve_quietly(model, solver, **options[solver])
     if slack.dual_value is None or y.value is None:
-        raise RuntimeError(f'{solver} ended as "{model.status}"; use solver="lowrank"')
+        raise RuntimeError(f'{solver} found no solution; use solver="lowrank"')
     return np.asarray(slack.dual_value), y.value * scale

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._display import Summary
 from .._errors import InputError, check_choice, check_integer, check_real, check_switch
-from .._kernels.runtime import Clock, serial_blas
+from .._kernels.blas import serial_blas
+from .._kernels.runtime import Clock
 from .._model.problem import Problem, as_problem
 from .._model.spins import Certificate, SpinForm
 from .certificate import Dual

@@ -23,8 +23,8 @@ def initial_solutions(problem: Problem, initial: Any) -> list[np.ndarray]:
     if isinstance(initial, Solution):
         rows = [dict(zip(initial.labels, x, strict=True)) for x in initial.solutions]
     elif hasattr(initial, "change_vartype"):  # dimod's samples
-        vartype = "BINARY" if problem.kind == "qubo" else "SPIN"
-        rows = list(initial.change_vartype(vartype, inplace=False).samples())
+        values = np.where(initial.record.sample > 0, 1, 0 if problem.kind == "qubo" else -1)
+        rows = [dict(zip(initial.variables, x, strict=True)) for x in values]
     elif hasattr(initial, "iterrows"):
         rows = [row for _, row in initial.iterrows()]
     elif _is_sequence(initial):

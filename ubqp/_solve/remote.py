@@ -4,7 +4,8 @@ import time
 from typing import Any
 
 from .._io.cluster import Cluster, Lost
-from .._kernels.runtime import Clock, serial_blas
+from .._kernels.blas import serial_blas
+from .._kernels.runtime import Clock
 from .._proof.node import Goal, Node, Outcome, process
 from .._proof.parts import Part
 from .._proof.tree import Job, Tree

@@ -11,7 +11,8 @@ import numpy as np
 
 from .._errors import check_finite, check_integer, check_path, check_real
 from .._io.cluster import Cluster
-from .._kernels.runtime import Clock, available_cores, is_interrupt
+from .._kernels.runtime import Clock, is_interrupt
+from .._machine import available_cores
 from .._model.problem import Problem, as_problem
 from .._model.spins import Certificate
 from .._search.exhaustive import MAX_ENUMERATED, enumerate_best

@@ -13,7 +13,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._kernels import costs
-from .._kernels.runtime import Clock, result_of, serial_blas
+from .._kernels.blas import serial_blas
+from .._kernels.runtime import Clock, result_of
 from .._proof.node import ROOT_ROUNDS, process
 from .._proof.parts import provable
 from .._proof.tree import Job, Tree
@@ -181,7 +182,8 @@ class Stages:
 
     def _prove(self, tree: Tree, job: Job) -> None:
         began = time.perf_counter()
-        outcome = process(*job, self.seed, self.clock)
+        with serial_blas():  # some libraries have a setting for each thread
+            outcome = process(*job, self.seed, self.clock)
         tree.give(job, outcome)
         self._proving += time.perf_counter() - began
         self._out_of_time |= outcome.open == [job.node]  # it came back as it was

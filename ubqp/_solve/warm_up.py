@@ -2,20 +2,17 @@
 
 import math
 import subprocess
-import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, suppress
 from functools import cache
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from .._kernels.cache import PACKAGE
 from .._kernels.graph import matrix_of
 from .._kernels.jit import awaits_caching
-from .._kernels.runtime import Clock, available_cores
+from .._kernels.processes import can_start_python, start_python
+from .._kernels.runtime import Clock
+from .._machine import available_cores
 from .._model.problem import Problem
 from .._sdp.cuts.lbfgs import ascend
 from .._sdp.cuts.tightened import warm_up_cuts
@@ -27,38 +24,31 @@ from .progress import Progress
 from .stages import Stages
 from .store import Store
 
-HELPER = "from ubqp._sdp.cuts.tightened import warm_up_cuts; warm_up_cuts()"
 PATIENCE = 120  # seconds, after which the helper's share is compiled here
+_lock = threading.Lock()
+
+
+def compile_kernels() -> None:
+    with _lock:
+        _compile_once()
 
 
 @cache
-def compile_kernels() -> None:
-    """The first time on a machine, a second process compiles half of them into the cache."""
-    with _helper():
+def _compile_once() -> None:
+    """The first time on a machine, a second process compiles half of them into the cache.
+
+    If that helper fails in any way, it only costs time.
+    """
+    with ExitStack() as stack:
+        helper = None
+        if can_start_python() and available_cores() > 1 and awaits_caching(ascend):
+            with suppress(OSError):
+                helper = stack.enter_context(start_python(warm_up_cuts.__module__, "warm_up_cuts"))
         _warm_up_search()
-    warm_up_cuts()
-
-
-@contextmanager
-def _helper() -> Iterator[None]:
-    """If the helper fails in any way, that only costs time."""
-    process = None
-    is_python = Path(sys.executable or "").name.lower().startswith("python")
-    if is_python and available_cores() > 1 and awaits_caching(ascend):
-        quiet: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-        search_path = [*map(str, sys.path), str(PACKAGE.parent)]
-        program = f"import sys; sys.path[:] = {search_path!r}; {HELPER}"
-        with suppress(OSError):
-            process = subprocess.Popen([sys.executable, "-c", program], **quiet)
-    try:
-        yield
-        if process:
+        if helper is not None:
             with suppress(subprocess.TimeoutExpired):
-                process.wait(PATIENCE)
-    finally:
-        if process:
-            process.kill()
-            process.wait()
+                helper.wait(PATIENCE)
+    warm_up_cuts()
 
 
 def _warm_up_search() -> None:

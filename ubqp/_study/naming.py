@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .._io.decode import bare_name
 from .._io.load import is_file
 from .._io.registry import registry
 
@@ -30,7 +31,7 @@ def name_of(instance: str, reading: Mapping[str, Any]) -> Name:
     given = {key: value for key, value in reading.items() if value is not None}
     if not is_file(path) and instance in registry() and given.get("sense") == "max":
         del given["sense"]
-    label = path.name.removesuffix(".gz")
+    label = bare_name(path).name
     marks = [str(given[key]) for key in ("index", "sense") if key in given]
     if is_file(path) and not marks and label in registry():
         marks = ["file"]

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._io.files import DATA, write_atomically
-from .._kernels.runtime import available_cores
+from .._machine import available_cores
 
 FORMAT, VERSION = "ubqp-record", 1
 COMMITTED = DATA / "results"
