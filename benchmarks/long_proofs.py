@@ -2,6 +2,8 @@
 
 import heapq
 import json
+import os
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,7 +18,8 @@ from ubqp._verify.files import read_result
 from .measure import Part, Row, timed, value
 
 FOLDER = Path("ubqp-output", "proofs")  # the proof stays here, so that a later run goes on from it
-PIECE, MOST = 300, 7200  # seconds
+PIECE = 600  # seconds
+MOST = float(os.environ.get("UBQP_PROOF_SECONDS", 7200))
 WORKERS = (1, 2, 16, 64, 256, 1024)
 # Assumed seconds for each task: its way there and back, and what the client spends on it
 LATENCY, CLIENT = 0.02, 0.005
@@ -24,12 +27,12 @@ Steps = tuple[tuple[int, ...], ...]
 
 
 def _piece(problem: ubqp.Problem, path: Path) -> Row:
-    """One more piece of the proof, with the seconds of each node."""
+    """One more piece of the proof, with the processor seconds of each node."""
     times = []
 
     def timed_process(*arguments: Any) -> Any:
-        seconds, outcome = timed(lambda: process(*arguments))
-        times.append((arguments[1].path, round(seconds, 3)))
+        began, outcome = time.thread_time(), process(*arguments)
+        times.append((arguments[1].path, round(time.thread_time() - began, 3)))
         return outcome
 
     with patch.object(stages, "process", timed_process):
@@ -66,11 +69,16 @@ def long_proof(name: str) -> Iterator[Row]:
     problem, path, diary = ubqp.load(name), FOLDER / f"{name}.json", FOLDER / f"{name}.pieces"
     FOLDER.mkdir(parents=True, exist_ok=True)
     pieces = json.loads(diary.read_bytes()) if diary.exists() else []
-    while len(pieces) * PIECE < MOST and not (pieces and pieces[-1]["status"] == "optimal"):
+    while sum(piece["seconds"] for piece in pieces) < MOST and not (
+        pieces and pieces[-1]["status"] == "optimal"
+    ):
         pieces.append(_piece(problem, path))
         diary.write_text(json.dumps(pieces), encoding="utf-8")
+        if pieces[-1]["status"] == "interrupted":
+            raise KeyboardInterrupt
     times: dict[Steps, float] = defaultdict(float)
     for piece in pieces:
+        piece["processor"] = round(sum(seconds for _, seconds in piece["times"]), 1)
         for steps, seconds in piece.pop("times"):
             times[tuple(map(tuple, steps))] += seconds
         yield {"what": "piece", **piece}
@@ -94,12 +102,12 @@ def on_cluster(name: str) -> Iterator[Row]:
             address = cluster.scheduler_address
             ubqp.solve(ubqp.load("gen-signed-100"), 3, gap=0, scheduler=address)
             for seed in range(3):
-                best = ubqp.solve(problem, MOST, seed, 1, gap=0, scheduler=address, progress=False)
+                best = ubqp.solve(problem, PIECE, seed, 1, gap=0, scheduler=address, progress=False)
                 row = {"workers": workers, "seed": seed, "seconds": round(best.seconds, 2)}
                 yield row | {"nodes": best.nodes, "status": best.status}
 
 
 PARTS: dict[str, Part] = {
-    "proof-cluster": (on_cluster, ["bqp250-8"]),
+    "proof-cluster": (on_cluster, ["bqp250-8", "be200.8.4"]),
     "proof-long": (long_proof, ["bqp500-3"]),
 }

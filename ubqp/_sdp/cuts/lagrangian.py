@@ -17,8 +17,7 @@ from ..._kernels.jit import Rows, inline, kernel, routine
 from ..._kernels.lanes import fill, fma, load, store, total
 from .inequalities import sign_of
 
-BLOCK = 32  # the columns of V with cycles alone
-WIDE = 64  # and with cliques, whose optimum has a far higher rank than the plain relaxation's
+BLOCK = 32  # the width of V is a multiple of this
 # A pool's three arrays, then its penalties and room for its forces
 Penalised = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
@@ -71,22 +70,33 @@ def _objective(graph: Rows, V: np.ndarray, G: np.ndarray) -> float:
 def _cliques(pool: Penalised, V: np.ndarray, G: np.ndarray) -> float:
     """Add the cliques' part of half the gradient to G, and return their part of the value.
 
-    V has WIDE columns, so that the sum of a clique's rows stays in registers.
+    V has two to four blocks of columns. The sum of a clique's rows stays in registers.
     """
     start, literals, multipliers, penalty, forces = pool
-    value = 0.0
-    for c in range(len(multipliers)):
-        w = fill(load(V, 0, WIDE), 0)
-        for k in range(start[c], start[c + 1]):
-            w = fma(sign_of(literals[k]), load(V, (literals[k] >> 1) * WIDE, WIDE), w)
-        g, slack = multipliers[c], total(w * w) - np.float32(1)
-        forces[c] = force = max(np.float32(0), g - penalty[c] * slack)
-        value -= (force - g) * (force + g) / (np.float32(2) * penalty[c])
-        if force > 0:
-            w = w * force
-            for k in range(start[c], start[c + 1]):
-                at = (literals[k] >> 1) * WIDE
-                store(G, at, fma(sign_of(literals[k]), w, load(G, at, WIDE)))
+    width, value = V.shape[1], 0.0
+    third, fourth = width > 2 * BLOCK, width > 3 * BLOCK
+    for number in range(len(multipliers)):
+        a = b = c = d = fill(load(V, 0, BLOCK), 0)
+        for k in range(start[number], start[number + 1]):
+            sign, at = sign_of(literals[k]), (literals[k] >> 1) * width
+            a = fma(sign, load(V, at, BLOCK), a)
+            b = fma(sign, load(V, at + BLOCK, BLOCK), b)
+            if third:
+                c = fma(sign, load(V, at + 2 * BLOCK, BLOCK), c)
+            if fourth:
+                d = fma(sign, load(V, at + 3 * BLOCK, BLOCK), d)
+        slack = total(fma(a, a, b * b) + fma(c, c, d * d)) - np.float32(1)
+        g, rate = multipliers[number], penalty[number]
+        forces[number] = force = max(np.float32(0), g - rate * slack)
+        value -= (force - g) * (force + g) / (np.float32(2) * rate)
+        for k in range(start[number], start[number + 1] if force > 0 else start[number]):
+            pull, at = force * sign_of(literals[k]), (literals[k] >> 1) * width
+            store(G, at, fma(pull, a, load(G, at, BLOCK)))
+            store(G, at + BLOCK, fma(pull, b, load(G, at + BLOCK, BLOCK)))
+            if third:
+                store(G, at + 2 * BLOCK, fma(pull, c, load(G, at + 2 * BLOCK, BLOCK)))
+            if fourth:
+                store(G, at + 3 * BLOCK, fma(pull, d, load(G, at + 3 * BLOCK, BLOCK)))
     return value
 
 

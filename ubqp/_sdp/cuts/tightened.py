@@ -17,7 +17,7 @@ from .bound import Fixed
 from .cliques import MOST_ROWS, find_cliques
 from .cycles import find_cycles
 from .inequalities import Pool, slack_terms, tidy_cliques
-from .lagrangian import BLOCK, WIDE, penalties
+from .lagrangian import BLOCK, penalties
 from .lbfgs import WORKSPACE, ascend, shake
 
 # The values below were tuned on instances of the Biq Mac library. Near them, speed varies little.
@@ -34,13 +34,18 @@ NOISE = np.random.default_rng(0).standard_normal(4096, np.float32)
 # LEAST_SPREAD, the noise shrinks with its root and the penalties grow with this power.
 LEAST_SPREAD, HARDENING = 0.003, -0.3
 
-CLIQUE_PLAN = ((3, 3, 2), (5, 8, 8))  # size, trials for each row, and exchanges
+CLIQUE_PLAN = (3, 3, 2), (5, 8, 8), (7, 5, 10)  # size, trials for each row, and exchanges
+HEPTAGON_SPREAD = 0.45  # nearer to rank one, the last size does not pay
 SEARCHED_ROWS = 600  # more rows get no more trials, since each trial scans them all
 LEAST_CLIQUE, LEAST_CYCLE = 0.16, 0.02  # smaller violations are passed over
 # While a round finds fewer new cliques for each row than WANTED, that threshold is lowered.
-WANTED, FINER, COARSER, FINEST = 2.5, 0.7, 1.2, 1e-3
+WANTED, FINER, COARSER, FINEST = 3.5, 0.7, 1.2, 1e-3
 CYCLE_BUDGET, CYCLE_REACH = 8, 2000  # edges followed for each entry of A, and by one search
 SPARSE_DEGREE = 7  # up to this mean degree, cycles come first
+# Up to so many rows, so many blocks of columns. With cliques the optimum's rank is far higher than
+# without, and too narrow a factor costs levels of the tree. The largest problems have no tree to
+# speak of, and gain more from faster rounds.
+WIDTHS = (210, 2), (400, 3), (640, 4), (math.inf, 2)
 SMALL = 48  # rows up to which cliques are cheap in any case
 
 
@@ -69,14 +74,18 @@ def _is_sparse(size: int, entries: int) -> bool:
     return size > MOST_ROWS or (size > SMALL and entries <= SPARSE_DEGREE * size)
 
 
+def _clique_width(size: int) -> int:
+    return next(blocks * BLOCK for rows, blocks in WIDTHS if size <= rows)
+
+
 def round_cost(size: int, entries: int) -> float:
     """Estimated seconds of a round, once the pools have filled."""
     if _is_sparse(size, entries):
         step = costs.lagrangian_step(size, entries, 10 * size, BLOCK)
         search = costs.cycle_search(CYCLE_BUDGET * entries)
     else:
-        step = costs.lagrangian_step(size, entries, 80 * size, WIDE)
-        search = costs.clique_search(size, 11 * min(size, SEARCHED_ROWS))
+        step = costs.lagrangian_step(size, entries, 80 * size, _clique_width(size))
+        search = costs.clique_search(size, 16 * min(size, SEARCHED_ROWS))
     return UPDATES * (STEPS + 1) * step + search
 
 
@@ -112,7 +121,7 @@ class Tightened:
 
     @property
     def _width(self) -> int:
-        return WIDE if self.uses_cliques else BLOCK
+        return _clique_width(self.size) if self.uses_cliques else BLOCK
 
     def _lay_out(self, V: np.ndarray) -> None:
         """Take V, padded with zeros if it is too narrow, and make room to work on it."""
@@ -168,6 +177,11 @@ class Tightened:
             sums += np.bincount(literals >> 1, np.repeat(multipliers, np.diff(start)), self.size)
         return sums
 
+    def _spread(self) -> float:
+        """The mean squared distance of the rows from the line of the last: 0 at rank one."""
+        along = self.V @ self.V[-1]
+        return max(LEAST_SPREAD, 1 - float(along @ along) / self.size)
+
     def _seed(self) -> int:
         return int(self.rng.integers(2**62))
 
@@ -178,7 +192,8 @@ class Tightened:
         np.matmul(self.V, self.V.T.copy(), out=self._X[:, : self.size])
         np.fill_diagonal(self._X, np.nan)
         rows, least = min(self.size, SEARCHED_ROWS), LEAST_CLIQUE * self._fineness
-        plan = np.array(CLIQUE_PLAN, np.int64) * (1, rows, 1)
+        sizes = CLIQUE_PLAN if self._spread() > HEPTAGON_SPREAD else CLIQUE_PLAN[:-1]
+        plan = np.array(sizes, np.int64) * (1, rows, 1)
         found = find_cliques(self._X, tuple(self.cliques), plan, least, self._seed())
         tidy_cliques(*found[:2])
         kept = np.count_nonzero(self.cliques.multipliers)
@@ -195,8 +210,7 @@ class Tightened:
 
     def _advance(self, softening: float, steps: int, clock: Clock) -> float:
         """Shake V, and update the multipliers UPDATES times."""
-        along = self.V @ self.V[-1]
-        spread = max(LEAST_SPREAD, 1 - float(along @ along) / self.size)
+        spread = self._spread()
         stiffness, pools = np.zeros(self.size, np.float32), []
         for pool, rate in ((self.cliques, CLIQUE_PENALTY), (self.cycles, CYCLE_PENALTY)):
             penalty = penalties(*pool[:2], self._norms, softening * rate, stiffness)
