@@ -3,11 +3,12 @@ BIN := $(CURDIR)/.venv/bin
 READY := .venv/ready
 PIP := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PAPERMILL := "$(BIN)/papermill" --no-progress-bar --log-level WARNING
+PARALLEL := -n auto --maxprocesses 4 --dist loadscope
 # The kernel named python3 is then this environment's, whatever else Jupyter knows by that name.
 export JUPYTER_PREFER_ENV_PATH := 1
 export PATH := $(BIN):$(PATH)
 
-.PHONY: all test lint lab reproduce paper benchmarks notebooks
+.PHONY: all test test-lowest lint lab reproduce paper benchmarks notebooks
 
 all: $(READY)
 	"$(BIN)/ubqp" run
@@ -21,7 +22,16 @@ $(READY): pyproject.toml constraints.txt
 	@touch $@
 
 test: $(READY)
-	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" --nbval --nbval-current-env -n auto --maxprocesses 4 --dist loadscope $(ARGS)
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" --nbval --nbval-current-env $(PARALLEL) $(ARGS)
+
+# The same tests on the lowest versions that pyproject.toml allows. The notebooks are only run:
+# other versions draw and print a little differently.
+test-lowest: $(READY)
+	$(PIP) uv
+	$(PYTHON) -m venv --clear build/lowest
+	"$(BIN)/uv" pip install --quiet --python build/lowest/bin/python --resolution lowest-direct -r pyproject.toml --extra dask --extra dev --extra dimod --extra networkx
+	"$(BIN)/uv" pip install --quiet --python build/lowest/bin/python --no-deps -e .
+	PATH="$(CURDIR)/build/lowest/bin:$$PATH" OPENBLAS_NUM_THREADS=1 build/lowest/bin/pytest --nbval-lax --nbval-current-env $(PARALLEL) $(ARGS)
 
 lint: $(READY)
 	"$(BIN)/ruff" check .
@@ -34,7 +44,7 @@ lab: $(READY)
 SWEPT := bqp250-1 gen-random-200 gen-torus-196 gen-planar-200
 reproduce: $(READY)
 	@"$(BIN)/python" -c 'import importlib.util, sys; sys.exit(not importlib.util.find_spec("sdpap") and "The cvx starts of the paper need SDPA, which is not installed.")'
-	"$(BIN)/ubqp" run G1..G31 bqp250-1..10 bqp500-1..10 --notebooks 03,04,08 --output data/results $(ARGS)
+	"$(BIN)/ubqp" run G1..G31 bqp250-1..10 bqp500-1..10 --notebooks 03,04,08,12 --output data/results $(ARGS)
 	$(PAPERMILL) notebooks/06_control.ipynb data/results/notebooks/06_control.ipynb -p sweep "$(SWEPT)" -p results data/results -p output data/results
 
 paper: $(READY)

@@ -7,8 +7,8 @@ import argparse
 import shutil
 from pathlib import Path
 
-from ubqp._solve.warm_up import compile_kernels
-from ubqp._study.records import environment, read_record, write_record
+from ubqp._paper.study.records import environment, read_record, write_record
+from ubqp._solver.solve.warm_up import compile_kernels
 
 from . import (
     constraints,
@@ -21,7 +21,7 @@ from . import (
     soundness,
     trees,
 )
-from .measure import Part
+from .measure import OUTPUT, Part
 
 PARTS: dict[str, Part] = {
     name: part
@@ -51,6 +51,7 @@ def main() -> None:
     for program in ("mixing", "sdplr", "csdp", "MQLib", "biqbin"):
         if not shutil.which(program):
             print(f"{program} is not on PATH, so it does not take part")
+    OUTPUT.set(args.output)
     compile_kernels()
     for name in args.parts or PARTS:
         path, (measure, cases) = args.output / "benchmarks" / f"{name}.json", PARTS[name]

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import ubqp
-from ubqp._machine import available_cores
+from ubqp._base.machine import available_cores
 
 from .measure import Part, Row, timed, value
 from .penalised import FAMILIES, STRENGTHS

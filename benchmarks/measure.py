@@ -2,18 +2,21 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
+from pathlib import Path
 from statistics import median
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ubqp import Problem
-from ubqp._kernels.runtime import Clock
-from ubqp._search.incumbent import Incumbent, Solution
-from ubqp._solve.progress import Progress
-from ubqp._solve.stages import Stages
-from ubqp._solve.store import Store
+from ubqp._base.clock import Clock
+from ubqp._solver.search.incumbent import Incumbent, Solution
+from ubqp._solver.solve.progress import Progress
+from ubqp._solver.solve.stages import Stages
+from ubqp._solver.solve.store import Store
 
+OUTPUT = ContextVar("OUTPUT", default=Path("ubqp-output"))  # the folder of the records
 T = TypeVar("T")
 Row = dict[str, Any]
 Part = tuple[Callable[[str], Iterator[Row]], Sequence[str]]  # what to measure, and on which cases

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from ubqp import Point, Problem
-from ubqp._machine import available_cores
-from ubqp._sdp.interior import skip_recheck
+from ubqp._base.machine import available_cores
+from ubqp._paper.sdp.interior import skip_recheck
 
 from .measure import timed
 

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import sparse
 
 import ubqp
-from ubqp._kernels.blas import serial_blas
-from ubqp._machine import available_cores
-from ubqp._study.settings import surrogates
+from ubqp._base.blas import serial_blas
+from ubqp._base.machine import available_cores
+from ubqp._paper.study.settings import surrogates
 
 from .measure import Part, Row, repeated, timed, timer, value
 

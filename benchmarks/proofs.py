@@ -10,10 +10,11 @@ import networkx as nx
 import numpy as np
 
 import ubqp
-from ubqp._study.tables import published
+from ubqp._solver.search.incumbent import Solution
+from ubqp.study import Case, published
 
 from . import exact_peers
-from .measure import Part, Row, repeated, timed, value
+from .measure import OUTPUT, Part, Row, repeated, timed, value
 
 # One of each family of rudy, and the smallest of be and the first of bqp250
 RACE = ["g05_80.0", "g05_100.5", "pm1s_100.0", "pm1d_80.0", "w01_100.0", "w05_100.0"]
@@ -28,10 +29,12 @@ LIBRARY = [
     *("ising2.5-100_5555", "ising2.5-300_5555", "ising3.0-200_6666"),
     *("t2g10_5555", "t2g20_6666", "t3g5_5555", "t3g7_7777"),
 ]
-SEEDS, PATIENCE, SCIP_PATIENCE = 3, 300, 20
+SEEDS, PATIENCE, SCIP_PATIENCE = 3, 300, 10
 
 
-def proved(problem: ubqp.Problem, limit: float, seed: int = 0, threads: int | None = None) -> Row:
+def proved(
+    problem: ubqp.Problem, limit: float, seed: int = 0, threads: int | None = None
+) -> tuple[Row, Solution]:
     """One run with `gap=0`. Storing its proof is on the clock, and checking it is timed too."""
     with TemporaryDirectory() as folder:
         path = Path(folder, "best.json")
@@ -42,12 +45,12 @@ def proved(problem: ubqp.Problem, limit: float, seed: int = 0, threads: int | No
         size = sum(file.stat().st_size for file in Path(folder).iterdir())
     row = {"solver": "ubqp", "seed": seed, "seconds": round(seconds, 4), "nodes": best.nodes}
     row |= {"value": value(problem, best.x), "bound": best.bound, "status": best.status}
-    return row | {"verify": round(checking, 3), "bytes": size}
+    return row | {"verify": round(checking, 3), "bytes": size}, best
 
 
 def race(name: str) -> Iterator[Row]:
     problem = ubqp.load(name)
-    yield from (proved(problem, PATIENCE, seed, threads=1) for seed in range(SEEDS))
+    yield from (proved(problem, PATIENCE, seed, threads=1)[0] for seed in range(SEEDS))
     if shutil.which("biqbin"):
         seconds, nodes, x = exact_peers.biqbin(problem)
         yield {"solver": "BiqBin", "seconds": seconds, "nodes": nodes, "value": value(problem, x)}
@@ -58,19 +61,21 @@ def race(name: str) -> Iterator[Row]:
 
 
 def library(name: str) -> Iterator[Row]:
-    yield proved(ubqp.load(name), PATIENCE)
+    yield proved(ubqp.load(name), PATIENCE)[0]
 
 
 def two_threads(name: str) -> Iterator[Row]:
-    for seed in range(SEEDS):
-        for threads in (1, 2):
-            yield proved(ubqp.load(name), PATIENCE, seed, threads) | {"threads": threads}
+    for threads in (1, 2):
+        yield proved(ubqp.load(name), PATIENCE, 0, threads)[0] | {"threads": threads}
 
 
 def gaps(name: str) -> Iterator[Row]:
-    """Ten seconds of `gap=0`, beside the bound of the plain relaxation."""
-    problem = ubqp.load(name)
-    yield proved(problem, 10) | {"plain": round(ubqp.relax(problem, tol=1e-4).bound, 1)}
+    """Ten seconds of `gap=0`, beside the plain relaxation. It is recorded as notebook 11 would."""
+    case = Case(name, {}, OUTPUT.get(), time_limit=10, seed=0)
+    row, best = proved(case.problem, case.settings["time_limit"])
+    plain = round(ubqp.relax(case.problem, tol=1e-4).bound, 1)
+    case.record_proof(best, plain)
+    yield row | {"plain": plain}
 
 
 def _tutorial(name: str) -> ubqp.Problem:
@@ -92,7 +97,7 @@ def plain(name: str) -> Iterator[Row]:
 PARTS: dict[str, Part] = {
     "proof-race": (race, RACE),
     "proof-library": (library, LIBRARY),
-    "proof-threads": (two_threads, ["gka5e"]),
+    "proof-threads": (two_threads, ["gka5e", "gka9b"]),
     "proof-gaps": (gaps, [*published()["instance"].unique(), "G81"]),
     "proof-plain": (
         plain,

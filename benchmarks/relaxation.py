@@ -8,9 +8,9 @@ from importlib.util import find_spec
 import numpy as np
 
 import ubqp
-from ubqp._kernels.blas import serial_blas
-from ubqp._kernels.runtime import Clock
-from ubqp._sdp.mixing import Ascent
+from ubqp._base.blas import serial_blas
+from ubqp._base.clock import Clock
+from ubqp._paper.sdp.mixing import Ascent
 
 from . import peers
 from .measure import Part, Row, relaxed_cut, repeated, timed

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 import ubqp
-from ubqp._machine import available_cores
-from ubqp._study.tables import published
+from ubqp._base.machine import available_cores
+from ubqp._paper.study.tables import best_known, published
 
 from . import peers
 from .measure import Part, Row, run_stages, timed, value
@@ -35,7 +35,7 @@ def _race(graph: ubqp.Problem, limits: tuple[float, ...]) -> Iterator[Row]:
         if shutil.which("MQLib"):
             rivals["BURER2002"] = partial(peers.burer2002, folder)
         for limit in limits:
-            for seed in range(SEEDS):
+            for seed in range(SEEDS if limit <= 1 else 1):
                 yield _ours(graph, limit, seed)
                 for solver, rival in rivals.items():
                     seconds, answers = rival(limit, seed)
@@ -59,7 +59,18 @@ def families(name: str) -> Iterator[Row]:
 def quality(name: str) -> Iterator[Row]:
     problem = ubqp.load(name)
     yield from (_ours(problem, 1, seed) for seed in range(SEEDS))
-    yield _ours(problem, 10, 0)
+
+
+def to_target(name: str) -> Iterator[Row]:
+    """The time to the best known value, given up after ten seconds."""
+    problem, target = ubqp.load(name), float(best_known()[name])
+    for seed in range(SEEDS):
+        seconds, best = timed(partial(ubqp.solve, problem, 10, seed, target=target, progress=False))
+        yield {
+            "seed": seed,
+            "seconds": round(seconds, 3),
+            "reached": value(problem, best.x) >= target,
+        }
 
 
 def ablation(name: str) -> Iterator[Row]:
@@ -75,5 +86,6 @@ PARTS: dict[str, Part] = {
     "race": (race, RACE),
     "families": (families, FAMILIES),
     "quality": (quality, list(published()["instance"].unique())),
+    "target": (to_target, list(published()["instance"].unique())),
     "ablation": (ablation, RACE),
 }

@@ -12,8 +12,8 @@ import pytest
 import yaml
 from packaging.requirements import Requirement
 
-from ubqp._batch.execute import run_notebook
-from ubqp._batch.plan import notebook, parameters
+from ubqp._paper.batch.execute import run_notebook
+from ubqp._paper.batch.plan import notebook, parameters
 
 ROOT = Path(__file__).resolve().parents[1]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
@@ -55,9 +55,9 @@ def test_notebooks_are_stored_so_that_nbval_compares_them(path):
 
 def test_a_parameter_has_one_default_in_all_notebooks_that_share_a_job():
     seen = {}
-    for number in ("01", "02", "03", "04", "08", "11"):
+    for number in ("01", "02", "03", "04", "08", "11", "12"):
         for name, default in parameters(notebook(number)).items():
-            assert seen.setdefault(name, default) == default, name
+            assert name == "instance" or seen.setdefault(name, default) == default, name
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
@@ -83,29 +83,69 @@ def test_the_pins_and_the_conda_environment_follow_pyproject():
         assert pins[Requirement(line).name] in Requirement(line).specifier
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text("utf-8"))["dependencies"]
     assert f"python{PROJECT['requires-python']}" in conda
-    wanted = ",".join(sorted(extras.keys() - {"benchmarks"}))
-    assert pip == {"pip": ["--constraint constraints.txt", f"--editable .[{wanted}]"]}
+    stack = PROJECT["dependencies"] + extras["dask"] + extras["dimod"] + extras["networkx"]
+    assert {entry for entry in conda[1:] if ">=" in entry} == set(stack)
+    assert pip == {"pip": ["--editable ."]}
 
 
-def test_imports_flow_one_way():
-    layers = [
-        "_machine",
-        "_errors",
-        "_display",
-        "_kernels",
-        "_model",
-        "_sdp",
-        "_rank",
-        "_verify",
-        "_search",
-        "_proof",
-    ]
-    core = set(layers)
-    layers += ["_io", "_solve", "_study", "_batch"]
-    for path in ROOT.glob("ubqp/_*/**/*.py"):
-        package, *below = path.relative_to(ROOT / "ubqp").parts
+LAYERS = [
+    *("_base", "_verify"),
+    *("_paper.model", "_paper.sdp", "_paper.rank", "_paper.io", "_paper.study", "_paper.batch"),
+    *("_solver.search", "_solver.proof", "_solver.solve"),
+]
+NUMERICAL = ("_paper.model", "_paper.sdp", "_paper.rank", "_solver.search", "_solver.proof")
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_flow_one_way(layer):
+    allowed = tuple(f"ubqp.{lower}" for lower in LAYERS[: LAYERS.index(layer) + 1])
+    for path in ROOT.joinpath("ubqp", *layer.split(".")).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == 1 + len(below) and node.module:
-                assert layers.index(node.module.split(".")[0]) < layers.index(package), path
-            elif isinstance(node, ast.Import | ast.ImportFrom) and package in core:
+            if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("ubqp."):
+                assert node.module.startswith(allowed), path
+            if isinstance(node, ast.Import | ast.ImportFrom) and layer in NUMERICAL:
                 assert not re.search("pandas|matplotlib|papermill|pooch", ast.unparse(node)), path
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebooks_use_documented_names_only(path):
+    manual = "".join((ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("api", "study"))
+    documented = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", manual))))
+    cells = json.loads(path.read_text("utf-8"))["cells"]
+    code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    ours = {"ubqp", "study", "plots", "baselines", "case", "report", "bench", "problem", "sdp"}
+    for node in ast.walk(ast.parse(code)):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert not re.search(r"[. ]_", ast.unparse(node))
+        elif isinstance(node, ast.Attribute):
+            assert not node.attr.startswith("_")
+            assert ast.unparse(node.value) not in ours or node.attr in documented
+
+
+def test_the_private_names_of_release_0_1s_notebooks_still_exist(tmp_path):
+    from ubqp._rank.iterates import DenseIterate
+    from ubqp._study.case import Case
+    from ubqp._study.records import pack, read_records
+    from ubqp._study.settings import surrogates, title
+
+    from ubqp._rank import baselines
+    from ubqp._study import control, latex, plots, ranks, tables
+
+    used = {
+        baselines: "trace_norm log_det irls random_projection rank_increment violation",
+        control: "paired sweep",
+        latex: "escape typeset write_numbers write_table",
+        plots: "COLOURS SKY heading look panels save spectra",
+        ranks: "REASONS TOLERANCES explain other_starts spectra",
+        tables: "CELL TABLES beside_published frame published runs shortfall to_html write_latex",
+        DenseIterate: "step semidefinite",
+    }
+    assert all(hasattr(home, name) for home, names in used.items() for name in names.split())
+    settings = read_records(None, "surrogates")[0]["settings"] | {"trials": 100, "max_iter": 2}
+    case = Case("gen-signed-30", {}, tmp_path, **settings)
+    case.record("surrogates", cells=case.cells(), placebo=case.placebo())
+    assert [title(row["method"]) for row in ranks.spectra(case)][1:] == [
+        *map(title, surrogates(settings))
+    ]
+    assert case.values(case.sdp.point, "sdp").max() == case.plain.value
+    assert read_records(tmp_path, "surrogates")[0]["cells"][0]["x"] == pack(case.plain.x)

@@ -10,17 +10,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ._errors import InputError, InputWarning
-    from ._io.load import load
-    from ._model.problem import Problem
-    from ._rank.collapse import collapse
-    from ._rank.descent import descend
-    from ._rank.rounding import expected_value, round_hyperplanes
-    from ._rank.surrogates import Schatten, SingularValues
-    from ._sdp.point import Point
-    from ._sdp.relax import relax
-    from ._solve.solve import solve
-    from ._solve.verify import verify
+    from ._base.errors import InputError, InputWarning
+    from ._paper.io.load import load
+    from ._paper.model.problem import Problem
+    from ._paper.rank.collapse import collapse
+    from ._paper.rank.descent import descend
+    from ._paper.rank.rounding import expected_value, round_hyperplanes
+    from ._paper.rank.surrogates import Schatten, SingularValues, Surrogate
+    from ._paper.sdp.point import Point
+    from ._paper.sdp.relax import relax
+    from ._solver.solve.solve import solve
+    from ._solver.solve.verify import verify
     from ._verify.rejected import Rejected
 
 __version__ = "0.2.0"
@@ -32,6 +32,7 @@ __all__ = [
     "Rejected",
     "Schatten",
     "SingularValues",
+    "Surrogate",
     "collapse",
     "descend",
     "expected_value",
@@ -44,21 +45,22 @@ __all__ = [
 
 # Names are imported on first use, so that `ubqp --help` loads neither NumPy nor numba.
 _HOMES = {
-    "InputError": "_errors",
-    "InputWarning": "_errors",
-    "Point": "_sdp.point",
-    "Problem": "_model.problem",
+    "InputError": "_base.errors",
+    "InputWarning": "_base.errors",
+    "Point": "_paper.sdp.point",
+    "Problem": "_paper.model.problem",
     "Rejected": "_verify.rejected",
-    "Schatten": "_rank.surrogates",
-    "SingularValues": "_rank.surrogates",
-    "collapse": "_rank.collapse",
-    "descend": "_rank.descent",
-    "expected_value": "_rank.rounding",
-    "load": "_io.load",
-    "relax": "_sdp.relax",
-    "round_hyperplanes": "_rank.rounding",
-    "solve": "_solve.solve",
-    "verify": "_solve.verify",
+    "Schatten": "_paper.rank.surrogates",
+    "SingularValues": "_paper.rank.surrogates",
+    "Surrogate": "_paper.rank.surrogates",
+    "collapse": "_paper.rank.collapse",
+    "descend": "_paper.rank.descent",
+    "expected_value": "_paper.rank.rounding",
+    "load": "_paper.io.load",
+    "relax": "_paper.sdp.relax",
+    "round_hyperplanes": "_paper.rank.rounding",
+    "solve": "_solver.solve.solve",
+    "verify": "_solver.solve.verify",
 }
 
 if not TYPE_CHECKING:

@@ -1,0 +1,141 @@
+"""A real Dask scheduler on loopback, with workers that join, die, or have another version."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import distributed
+import pytest
+
+import ubqp
+from ubqp._base import cluster as cluster_module
+from ubqp._cli import main
+
+
+class Site:
+    def __init__(self, client, folder):
+        self.client, self.address, self.folder = client, client.scheduler.address, folder
+        self.workers = {}
+
+    def start(self, *names, **environment):
+        expected = len(self.client.nthreads()) + len(names)
+        for name in names:
+            (self.folder / name).mkdir(exist_ok=True)
+            command = [sys.executable, "-m", "distributed.cli.dask_worker", self.address]
+            command += ["--name", name, "--nthreads", "1", "--no-nanny", "--no-dashboard"]
+            command += ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
+            options = {"cwd": self.folder / name, "env": os.environ | environment}
+            self.workers[name] = subprocess.Popen(command, **options)
+        self.client.wait_for_workers(expected, timeout=120)
+
+    def start_outdated(self):
+        package = self.folder / "outdated" / "ubqp"
+        package.mkdir(parents=True)
+        (package / "__init__.py").write_text("__version__ = '0.0.1'")
+        self.start("outdated")
+
+    def wait_until_both_run(self, word, future):
+        while not future.done():
+            tasks = [str(stacks) for stacks in self.client.call_stack().values()]
+            if sum(word in text for text in tasks) == 2:
+                return
+            time.sleep(0.02)
+        pytest.fail(f"it ended too soon, with {future.result()}")
+
+
+@pytest.fixture
+def site(tmp_path):
+    cluster = distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None)
+    with cluster, distributed.Client(cluster) as client:
+        site = Site(client, tmp_path)
+        yield site
+        for worker in site.workers.values():
+            worker.kill()
+            worker.wait()
+
+
+def records(folder):
+    found = {
+        path.relative_to(folder): path.read_text("utf-8") for path in folder.glob("records/*/*")
+    }
+    return {name: json.loads(text) for name, text in found.items()}
+
+
+def test_a_batch_gives_the_local_records_although_a_worker_dies(site, tmp_path, write):
+    graph = write("a b 1\nb c 2\nc d 1\nd a 3\na c 1\n")
+    words = ["run", "gen-signed-30", "gen-beasley-30", str(graph), "--notebooks", "03"]
+    words += ["-p", "trials", "500", "-p", "max_iter", "3"]
+    assert main([*words, "--output", str(tmp_path / "local")]) == 0
+    (tmp_path / "{braces}").mkdir()
+    site.start("doomed", "other", TMPDIR=str(tmp_path / "{braces}"))
+    with ThreadPoolExecutor(1) as thread:
+        output = ["--output", str(tmp_path / "remote"), "--scheduler", site.address]
+        batch = thread.submit(main, [*words, *output])
+        site.wait_until_both_run("run_job", batch)
+        graph.unlink()  # what is left must be read from the bytes that the job carries
+        site.workers["doomed"].kill()
+        assert batch.result(300) == 0
+    assert len(records(tmp_path / "local")) == 3
+    assert records(tmp_path / "remote") == records(tmp_path / "local")
+
+
+def test_a_worker_whose_folder_holds_the_instance_downloads_nothing(site, real, tmp_path, cli):
+    real("G11")
+    (tmp_path / "holder").mkdir()
+    shutil.copy(Path(os.environ["UBQP_DATA"], "G11"), tmp_path / "holder")
+    site.start("holder")
+    options = ["--notebooks", "01", "--output", tmp_path / "out", "--scheduler", site.address]
+    assert cli("run", "G11", *options)[0] == 0
+
+
+def test_a_proof_survives_a_killed_worker_and_uses_one_that_joins(site, tmp_path, caplog):
+    problem, path = ubqp.load("gen-dense-150-2"), tmp_path / "best.json"
+    site.start("doomed")
+    with ThreadPoolExecutor(1) as thread:
+        run = thread.submit(ubqp.solve, problem, 300, gap=0, output=path, scheduler=site.address)
+        site.start("other")
+        site.wait_until_both_run("explore", run)
+        site.workers["doomed"].kill()
+        best = run.result()
+    assert (best.status, best.value) == ("optimal", ubqp.solve(problem, 1).value)
+    ubqp.verify(problem, path)
+
+
+def test_a_worker_of_another_version_is_named_before_work_is_sent(site, cli, tmp_path, caplog):
+    with cluster_module.Cluster(site.address) as running:
+        site.start_outdated()
+        time.sleep(cluster_module.ROLL_CALL)
+        assert list(running.finished(0)) == running.free_workers() == []
+    assert "has ubqp 0.0.1" in caplog.text
+    for command in ("solve", "run"):
+        options = ["--scheduler", site.address, "--output", tmp_path / command]
+        status, _, error = cli(command, "gen-signed-30", *options)
+        assert (status, "has ubqp 0.0.1, and this is ubqp" in error) == (2, True)
+    assert not (tmp_path / "solve").exists()
+
+
+def test_a_lost_scheduler_is_named_and_the_work_is_kept(site, tmp_path):
+    problem, path = ubqp.load("gen-dense-200"), tmp_path / "best.json"
+    with ThreadPoolExecutor(1) as thread:
+        run = thread.submit(ubqp.solve, problem, 100, gap=0, output=path, scheduler=site.address)
+        while not (path.exists() or run.done()):
+            time.sleep(0.05)
+        site.client.shutdown()
+        with pytest.raises(ConnectionError, match="was lost"):
+            run.result()
+    ubqp.verify(problem, path)
+
+
+def test_an_unreachable_scheduler_is_named(monkeypatch):
+    monkeypatch.setattr(cluster_module, "TIMEOUT", 0.5)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        with pytest.raises(ubqp.InputError, match=f"no Dask scheduler answers at {address}"):
+            ubqp.solve(ubqp.load("gen-signed-30"), gap=0, scheduler=address)

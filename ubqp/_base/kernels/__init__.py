@@ -1,0 +1,1 @@
+"""Support for compiled loops: the compiler, its cache, SIMD values and graphs."""

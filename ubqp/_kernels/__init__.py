@@ -1,1 +1,0 @@
-"""Support for compiled loops: the compiler settings, SIMD values and the clock."""

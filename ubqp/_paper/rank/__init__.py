@@ -1,0 +1,1 @@
+"""From a relaxed point to a solution: descent, collapse and rounding."""

@@ -1,0 +1,1 @@
+"""What the notebooks share: the paper's protocol, its records, and their tables and plots."""

@@ -1,0 +1,107 @@
+"""The records of `make benchmarks`, as tables."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ubqp._base.errors import InputError
+
+from . import tables
+from .records import COMMITTED, read_record
+from .reports import Report
+
+
+class Benchmarks(Report):
+    """`benchmarks[part]` is a part's rows; `part in benchmarks` says whether it was measured."""
+
+    macros = "benchmark-numbers"
+
+    def __init__(self, results: str | Path | None, output: str | Path) -> None:
+        super().__init__(output)
+        paths = sorted(Path(results or COMMITTED, "benchmarks").glob("*.json"))
+        if not paths:
+            raise InputError(f"{results} holds no benchmarks")
+        records = {path.stem: read_record(path) for path in paths}
+        self._parts = {name: pd.DataFrame(record["rows"]) for name, record in records.items()}
+        environment = records[paths[0].stem]["environment"]
+        self.machine = "{processor}, {cores} cores, Python {python}".format(**environment)
+
+    def __contains__(self, part: str) -> bool:
+        return part in self._parts and not self._parts[part].empty
+
+    def __getitem__(self, part: str) -> pd.DataFrame:
+        return self._parts[part]
+
+    @staticmethod
+    def ratios(rows: pd.DataFrame, by: str | list[str] = "case") -> pd.DataFrame:
+        """Our median seconds, and how many times as long each peer takes."""
+        seconds = rows.pivot_table("seconds", by, "solver", "median", sort=False)
+        ratios = seconds.drop(columns="ubqp").div(seconds["ubqp"], axis=0).add_suffix(" / ours")
+        return pd.concat([seconds["ubqp"].rename("our seconds"), ratios], axis=1)
+
+    def shortfalls(self, part: str) -> pd.DataFrame:
+        """Each solver's median shortfall in percent, by time limit and case."""
+        rows = self[part].set_index("case")
+        short = tables.shortfall(rows["value"])
+        if part == "families":  # no value is published, so the best of all runs stands in
+            short = 100 * (1 - rows["value"] / rows.groupby("case")["value"].transform("max"))
+        rows = rows.assign(short=short)
+        return rows.pivot_table("short", ["limit", "case"], "solver", "median", sort=False)
+
+    def gaps(self) -> pd.DataFrame:
+        """In percent, with the plain relaxation's bound and with the one that was proved."""
+        rows = self["proof-gaps"].set_index("case")
+        bounds = rows[["plain", "bound"]].rename(columns={"bound": "tightened"})
+        return 100 * bounds.sub(rows["value"], axis=0) / bounds
+
+    @staticmethod
+    def shown(table: pd.DataFrame, digits: int = 3) -> pd.DataFrame:
+        def text(cell: object) -> object:
+            if not isinstance(cell, float):
+                return cell
+            if np.isnan(cell):
+                return ""
+            return np.format_float_positional(cell, digits, fractional=False, trim="-")
+
+        return table.rename_axis(index=[None] * table.index.nlevels, columns=None).map(text)
+
+    def close(self) -> None:
+        """Write the numbers that the report quotes."""
+        notes = {
+            "descent": self._note_descent,
+            "quality": self._note_quality,
+            "proof-race": self._note_race,
+            "proof-gaps": self._note_gaps,
+        }
+        for part, note in notes.items():
+            if part in self:
+                note()
+        super().close()
+
+    def _note_descent(self) -> None:
+        rows = self["descent"]
+        fixed = self.ratios(rows[~rows["line_search"]], ["case", "method"])["dense / ours"]
+        by_case = fixed.groupby("case", sort=False)
+        for name, (_, own) in zip(["FasterSmall", "FasterLarge"], by_case, strict=False):
+            self._numbers[name] = f"{own.min():.0f} to {own.max():.0f}"
+        self._numbers["DescentError"] = f"{rows['error'].max():.1e}"
+
+    def _note_quality(self) -> None:
+        self._numbers["SolveShort"] = f"{self.shortfalls('quality')['ubqp'].mean():.3f}%"
+
+    def _note_race(self) -> None:
+        ratios = self.ratios(self["proof-race"]).get("BiqBin / ours")
+        if ratios is not None:
+            self._numbers["RaceCount"] = len(ratios)
+            self._numbers["FasterThanBiqBin"] = f"{np.exp(np.log(ratios).mean()):.0f}"
+
+    def _note_gaps(self) -> None:
+        gaps = self.gaps()
+        gaps = gaps[gaps.index.isin(tables.published()["instance"])]
+        self._numbers |= {
+            "PlainGap": f"{gaps['plain'].mean():.1f}%",
+            "TightGap": f"{gaps['tightened'].mean():.1f}%",
+            "LargestGap": f"{gaps['tightened'].max():.1f}%",
+            "Proved": (gaps["tightened"] == 0).sum(),
+        }

@@ -1,0 +1,222 @@
+"""How the notebooks' results are shown, and how they become the report's tables and macros.
+
+Each method takes what a cell has computed, keeps the numbers that the report quotes, and returns
+a table for the screen.
+"""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from IPython.display import HTML
+from matplotlib.figure import Figure
+
+from . import latex, plots, ranks, tables
+from .records import Record
+from .settings import title
+
+PERCENT, SIGNED = "{:.2f}%".format, "{:+.2f}".format
+COUNTS = ["wins", "ties", "losses"]
+
+
+def row_of_table(cells: list[Record]) -> pd.DataFrame:
+    """An instance's cells, with the digits that are the same on every processor."""
+    row = pd.DataFrame(cells).set_index("method").rename(index=title).rename_axis(None)
+    digits = {"best": "{:.10g}", "mean": "{:.5g}", "std": "{:.3g}", "expected": "{:.5g}"}
+    row = row.assign(**{name: row[name].map(form.format) for name, form in digits.items()})
+    return row[["rank", *digits, "steps", "status"]]
+
+
+def _shown_tests(tests: Mapping[Any, Mapping[str, float]]) -> pd.DataFrame:
+    table = pd.DataFrame(tests).T
+    return (
+        table[COUNTS]
+        .astype(int)
+        .assign(
+            mean=table["mean"].map(SIGNED),
+            interval=table["low"].map(SIGNED) + " to " + table["high"].map(SIGNED),
+            p=table["p"].map(lambda p: "below 0.001" if p < 0.001 else f"{p:.3f}"),
+        )
+    )
+
+
+class Report:
+    """Files go to paper/generated and figures, below the folder `output`."""
+
+    macros: str  # the name of their file
+
+    def __init__(self, output: str | Path) -> None:
+        self._generated, self._figures = Path(output, "paper", "generated"), Path(output, "figures")
+        self._numbers: dict[str, object] = {}
+
+    def figure(self, figure: Figure, *names: str) -> None:
+        for name in names:
+            plots.save(figure, self._figures / name)
+
+    def close(self) -> None:
+        latex.write_numbers(self._generated / f"{self.macros}.tex", self._numbers)
+
+    def _table(self, name: str, shown: pd.DataFrame) -> pd.DataFrame:
+        keys = shown.index.nlevels
+        rows = shown.reset_index(allow_duplicates=True).itertuples(index=False)
+        head = [[""] * keys + [latex.escape(column) for column in shown]]
+        body = [[latex.typeset(cell) for cell in row] for row in rows]
+        latex.write_table(
+            self._generated / f"{name}.tex", "l" * keys + "r" * shown.shape[1], head, body
+        )
+        return shown.rename_axis(index=[None] * keys, columns=None)
+
+
+class TablesReport(Report):
+    macros = "table-numbers"
+
+    def tables(self, cells: pd.DataFrame) -> HTML:
+        """The paper's four tables, and one of the rows that it does not have."""
+        pages = []
+        for key, caption in tables.TABLES.items():
+            part = cells[cells["table"] == key]
+            if len(part):
+                tables.write_latex(part, self._generated / f"{key}.tex")
+                pages.append(f"<h4>{caption}</h4>{tables.to_html(part)}")
+        return HTML("".join(pages))  # type: ignore[no-untyped-call,unused-ignore]
+
+    def reasons(self, explained: pd.DataFrame) -> pd.DataFrame:
+        counts = explained.groupby(["table", "reason"], sort=False).size().unstack(fill_value=0)
+        counts = counts.reindex(columns=ranks.REASONS, fill_value=0).rename(index=tables.TABLES)
+        names = ["RanksEqual", "RanksTolerance", "RanksSwapped", "RanksStart", "RanksUnexplained"]
+        self._numbers |= dict(zip(names, counts.sum(), strict=True))
+        self._numbers["Cells"] = len(explained)
+        self._numbers["Rows"] = explained.groupby(["instance", "start"]).ngroups
+        return counts.rename_axis(index=None, columns=None)
+
+    def collapse(
+        self, short: pd.DataFrame, beats: pd.Series, records: list[Record]
+    ) -> pd.DataFrame:
+        """The first column is the default, and the last the paper's best cell."""
+        shown = short.agg(["mean", "max"]).T.map(PERCENT).add_suffix(" shortfall")
+        shown["beats the paper"] = beats.astype(str) + f" of {len(short)}"
+        self._numbers |= {
+            "CollapseShort": shown.iloc[0, 0],
+            "PaperShort": shown.iloc[-1, 0],
+            "CollapseBeats": shown.iloc[0, 2],
+            "CollapseSeconds": f"{sum(r['seconds'] for r in records) / len(records):.2f}",
+        }
+        return self._table("collapse", shown)
+
+
+class ControlReport(Report):
+    macros = "control-numbers"
+
+    def exact_means(self, change: pd.DataFrame, moved: pd.DataFrame) -> pd.DataFrame:
+        """`change` is that of the exact mean in each descent, and `moved` that of the rank."""
+        self._numbers |= {
+            "Descents": change.size,
+            "MeanRaised": (change > 0).sum(axis=None),
+            "MeanMostDown": f"{-change.min(axis=None):.2g}",
+            "RankLowered": (moved < 0).sum(axis=None),
+            "RankRaised": (moved > 0).sum(axis=None),
+        }
+        columns = {
+            "mean raised": (change > 0).sum(),
+            "mean lowered": (change < 0).sum(),
+            "least change": change.min().map("{:+.1e}".format),
+            "most change": change.max().map("{:+.1e}".format),
+            "rank lowered": (moved < 0).sum(),
+            "rank raised": (moved > 0).sum(),
+        }
+        return pd.DataFrame(columns).rename(index=title).rename_axis(None)
+
+    def placebo(self, tests: Mapping[tuple[str, str], Mapping[str, float]]) -> pd.DataFrame:
+        """The last test is that of our methods against the placebo."""
+        shown = _shown_tests(tests)
+        for source in ("paper", "ours", "placebo"):
+            wins = shown.loc[(source, "best of the three"), "wins"]
+            self._numbers[f"Wins{source.title()}"] = wins
+        self._numbers["OverPlacebo"] = shown["mean"].iloc[-1]
+        self._numbers["OverPlaceboInterval"] = shown["interval"].iloc[-1]
+        return self._table("control", shown.rename(index=title, level=1))
+
+    def spreads(self, gaps: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+        """Of ours less the paper's, and then of the placebo less ours."""
+        rows = {}
+        for macro, (name, gap) in zip(("Paper", "Placebo"), gaps.items(), strict=True):
+            spread, largest = (gap**2).mean(axis=None) ** 0.5, gap.abs().max(axis=None)
+            self._numbers |= {
+                f"Spread{macro}": f"{spread:.2f}",
+                f"Largest{macro}": f"{largest:.2f}",
+            }
+            rows[name] = gap.size, gap.mean(axis=None), spread, largest
+        columns = ["cells", "mean", "root mean square", "largest"]
+        return pd.DataFrame.from_dict(rows, "index", columns=columns).round(2)
+
+    def sweep(self, runs: pd.DataFrame) -> pd.DataFrame:
+        self._numbers |= {
+            "SweepRuns": len(runs),
+            "SweepInstances": runs["instance"].nunique(),
+            "SweepLowered": runs["lowered"].sum(),
+            "SweepBelow": runs["below"].sum(),
+            "SweepRaised": runs["raised"].sum(),
+            "SweepGain": f"{runs['most'].max():.2g}",
+        }
+        columns = {
+            "runs": ("to", "size"),
+            "rank lowered": ("lowered", "sum"),
+            "below the exact rank": ("below", "sum"),
+            "mean raised": ("raised", "sum"),
+            "largest gain at any step": ("most", lambda gains: f"{gains.max():+.0e}"),
+        }
+        return runs.groupby(["instance", "start"], sort=False).agg(**columns)
+
+    def controls(
+        self, short: pd.DataFrame, tests: Mapping[str, Mapping[str, float]]
+    ) -> pd.DataFrame:
+        """`tests` set each other method against collapse."""
+        means, shown = short.mean().map(PERCENT), _shown_tests(tests)
+        for method in short:
+            macro = method.title().replace(" ", "")
+            self._numbers[f"Short{macro}"] = means[method]
+            for count in ("wins", "losses") if method in tests else ():
+                self._numbers[f"{count.title()}{macro}"] = shown.loc[method, count]
+        shown = shown.astype(str).reindex(short.columns).fillna("")
+        shown.insert(0, "shortfall", means)
+        return self._table("collapse-control", shown.rename(index=title))
+
+    def tightened(
+        self, rank: pd.DataFrame, tests: Mapping[str, Mapping[str, float]]
+    ) -> pd.DataFrame:
+        """`tests` are the mean and the best from the tight start, and then of its descents."""
+        shown, lowered = (
+            _shown_tests(tests),
+            rank.drop(columns=["sdp", "tight"]).lt(rank["tight"], axis=0),
+        )
+        for macro, (_, row) in zip(
+            ("Mean", "Best", "Descent", "Placebo"), shown.iterrows(), strict=True
+        ):
+            self._numbers[f"Tight{macro}"] = row["mean"]
+            self._numbers[f"Tight{macro}Interval"] = row["interval"]
+            self._numbers[f"Tight{macro}Wins"] = row["wins"]
+        self._numbers |= {
+            "PlainRank": f"{rank['sdp'].median():.0f}",
+            "TightRank": f"{rank['tight'].median():.0f}",
+            "TightLowered": f"{lowered.sum(axis=None)} of {lowered.size}",
+        }
+        return self._table("tightened", shown)
+
+    def steps(self, bounds: Mapping[float, Mapping[str, float]], singular: float) -> pd.DataFrame:
+        """The step bounds of each p, the first of which the report quotes."""
+        shown = pd.DataFrame(bounds).T.rename(index="p = {}".format).map("{:.2g}".format)
+        shown["stated"] = [f"1e{row['stated']:.0f}" for row in bounds.values()]
+        self._numbers["StepStated"], self._numbers["StepProved"] = shown.iloc[0][
+            ["stated", "proved"]
+        ]
+        self._numbers["StepSingular"] = f"{singular:.2g}"
+        return shown
+
+    def last_point(self, kept: float, printed: float) -> str:
+        self._numbers |= {"Kept": f"{kept:.3f}", "Printed": f"{printed:.3f}"}
+        return f"kept {kept:.3f}, as printed {printed:.3f}"
+
+    def round_values(self, ending_in_zero: pd.Series) -> str:
+        self._numbers["EndInZero"] = text = f"{ending_in_zero.sum()} of {len(ending_in_zero)}"
+        return text

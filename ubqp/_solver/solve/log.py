@@ -1,0 +1,84 @@
+"""The proof as it is written: claims are only ever appended, so each stored prefix stays valid."""
+
+import base64
+import hashlib
+import json
+import os
+import uuid
+import weakref
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ubqp._verify.files import PROOF_FORMAT, PROOF_VERSION, Claim, literal_type
+
+INLINE = 2**18  # bytes up to which a proof lies in the result itself
+
+
+def encoded(claim: Claim) -> bytes:
+    """A line of JSON, then y, then the literals and the multipliers of each block."""
+    rows = 0 if claim.y is None else len(claim.y)
+    head = {
+        "part": claim.part,
+        "path": claim.path,
+        "bound": claim.bound.as_integer_ratio(),
+        "rows": rows,
+        "unit": claim.unit,
+        "inequalities": [(family, *literals.shape) for family, literals, _ in claim.inequalities],
+    }
+    arrays = [] if claim.y is None else [claim.y.astype("<f8")]
+    for _, literals, multipliers in claim.inequalities:
+        arrays += [literals.astype(literal_type(rows)), multipliers.astype("<f4")]
+    return b"".join([_line(head), *(array.tobytes() for array in arrays)])
+
+
+def _line(content: dict[str, Any]) -> bytes:
+    return json.dumps(content, separators=(",", ":")).encode() + b"\n"
+
+
+class Log:
+    """Held in memory while it is small, and then in a file of its own beside `output`.
+
+    That file has a fresh name, so the result that `output` still holds keeps its own proof.
+    """
+
+    def __init__(self, output: Path, fingerprint: str, parts: np.ndarray) -> None:
+        self.path = output.with_name(f"{output.name[:200]}.{uuid.uuid4().hex[:8]}.proof")
+        self._pending, self._length, self._digest = bytearray(), 0, hashlib.sha256()
+        self._file: BinaryIO | None = None
+        self._written: weakref.WeakSet[Claim] = weakref.WeakSet()
+        header = {"format": PROOF_FORMAT, "version": PROOF_VERSION, "problem": fingerprint}
+        self._append(_line(header | {"parts": parts.tolist()}))
+
+    def add(self, claim: Claim) -> None:
+        """Append a claim, unless it is there already. A failed write is tried again by the next."""
+        if claim not in self._written:
+            self._written.add(claim)
+            self._append(encoded(claim))
+        if self._length > INLINE:
+            self._write()
+
+    def entry(self) -> dict[str, Any]:
+        """Bring all claims to the disk, and describe them for the result."""
+        description = {"bytes": self._length, "sha256": self._digest.hexdigest()}
+        if self._length <= INLINE:
+            return description | {"data": base64.b64encode(self._pending).decode()}
+        os.fsync(self._write().fileno())
+        return description | {"file": self.path.name}
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+
+    def _append(self, data: bytes) -> None:
+        self._pending += data
+        self._length += len(data)
+        self._digest.update(data)
+
+    def _write(self) -> BinaryIO:
+        if self._file is None:
+            self._file = self.path.open("xb", buffering=0)
+        while self._pending:
+            del self._pending[: self._file.write(self._pending)]
+        return self._file

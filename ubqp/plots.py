@@ -1,0 +1,39 @@
+"""The notebooks' plot style, colours and figures. docs/study.md describes each name."""
+
+from ._paper.study.figures import bounds, dots, finding, level_bins, sweep
+from ._paper.study.plots import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PINK,
+    RED,
+    SKY,
+    heading,
+    look,
+    panels,
+    save,
+    spectra,
+)
+
+__all__ = [
+    "BLACK",
+    "BLUE",
+    "GREEN",
+    "GREY",
+    "ORANGE",
+    "PINK",
+    "RED",
+    "SKY",
+    "bounds",
+    "dots",
+    "finding",
+    "heading",
+    "level_bins",
+    "look",
+    "panels",
+    "save",
+    "spectra",
+    "sweep",
+]
