@@ -121,9 +121,10 @@ def test_a_factor_out_of_range_is_refused(entry, monkeypatch):
 
 
 @pytest.mark.parametrize("kind", [np.array, sparse.csr_array])
-def test_the_product_of_limbs_is_within_its_stated_error(kind):
+@pytest.mark.parametrize("limbs", [2, 3])
+def test_the_product_of_limbs_is_within_its_stated_error(kind, limbs):
     L = np.random.default_rng(0).integers(-(2**40), 2**40, (6, 5)) / 2.0**13
-    product, errors = leaf._gram(kind(L), 0)
+    product, errors = leaf._gram(kind(L), 0, limbs)
     exact = np.frompyfunc(Fraction, 1, 1)(L)
     found = sparse.csr_array(product).toarray().astype(object)
     assert 0 < abs(found - exact @ exact.T).sum() <= errors

@@ -24,7 +24,9 @@ def probable_bound(terms: Terms, y: np.ndarray, steps: int, anchored: bool) -> F
     n = terms.size
     require(y.shape == (n,) and (y >= 0).all() and y.max() < np.inf, "y does not fit the problem")
     require(0 < steps <= MOST_STEPS, "its number of steps is out of range")
-    upper = sparse.csr_array((terms.w / (2 * SCALE), (terms.i, terms.j)), shape=(n, n))
+    w = terms.w / (2 * SCALE)
+    require((w * (2 * SCALE) == terms.w).all(), "the weights are too small for this test")
+    upper = sparse.csr_array((w, (terms.i, terms.j)), shape=(n, n))
     A = upper + upper.T
     y = np.r_[y[:-1], y[-1] + NUDGE * y.max() * anchored]
     strength = np.maximum(abs(A).sum(axis=1), y)

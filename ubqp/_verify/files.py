@@ -19,6 +19,7 @@ from .rejected import Rejected, Unreadable, require
 
 RESULT_FORMAT, RESULT_VERSIONS = "ubqp-solution", (1, 2)
 PROOF_FORMAT, PROOF_VERSION = "ubqp-proof", 1
+MALFORMED = (LookupError, TypeError, ValueError, ArithmeticError, AttributeError, RecursionError)
 Path = tuple[tuple[int, int, int], ...]
 
 
@@ -48,7 +49,7 @@ def malformed_is_rejected() -> Iterator[None]:
     try:
         with np.errstate(all="ignore"):
             yield
-    except (LookupError, TypeError, ValueError, ArithmeticError, AttributeError) as error:
+    except MALFORMED as error:
         raise Rejected(f"it is malformed ({error!r:.200})") from None
 
 

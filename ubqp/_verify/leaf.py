@@ -9,6 +9,7 @@ The dual vector y only suggests L, so that L L' cancels nearly all the terms.
 
 import math
 from fractions import Fraction
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,8 @@ GRID_BITS = 58  # every row's absolute sum is under 2^58 steps of the grid, so i
 LIMB_BITS = 26  # rows of integers with norms under 2^26 have exact products in float64
 
 
-def leaf_bound(terms: Terms, claim: Claim) -> Fraction:
-    """A bound on the terms over all spins that follow the claim's path."""
+def leaf_bound(terms: Terms, claim: Claim, step: Fraction = Fraction(0)) -> Fraction:
+    """A bound on the terms over all spins that follow the claim's path. `step` is the lattice's."""
     terms = _merged(terms, claim.path)
     added = Fraction(0)
     for family, literals, multipliers in claim.inequalities:
@@ -35,7 +36,11 @@ def leaf_bound(terms: Terms, claim: Claim) -> Fraction:
         added += constant
     inner = terms.i == terms.j
     outer = Terms(terms.size, terms.i[~inner], terms.j[~inner], terms.w[~inner])
-    return added + (exact_sum(terms.w[inner]) + _quadratic_bound(outer, claim.y)) / SCALE
+    added += exact_sum(terms.w[inner]) / SCALE
+    bound = added + _quadratic_bound(outer, claim.y, limbs=2) / SCALE
+    if bound >= claim.bound + step and claim.y is not None:  # L needs more digits, which is rare
+        bound = min(bound, added + _quadratic_bound(outer, claim.y, limbs=3) / SCALE)
+    return bound
 
 
 def _merged(terms: Terms, path: Any) -> Terms:
@@ -72,7 +77,7 @@ def _slacks(size: int, family: str, literals: np.ndarray, g: np.ndarray) -> tupl
     return Terms(size, spins[:, a].ravel(), spins[:, b].ravel(), w.ravel()), constant * exact_sum(g)
 
 
-def _quadratic_bound(terms: Terms, y: np.ndarray | None) -> Fraction:
+def _quadratic_bound(terms: Terms, y: np.ndarray | None, limbs: int) -> Fraction:
     """A bound on the sum of w s_i s_j, in integers on a grid."""
     n, i, j, w = terms
     if not w.any():
@@ -91,32 +96,36 @@ def _quadratic_bound(terms: Terms, y: np.ndarray | None) -> Fraction:
     # The factor's last columns are dense, and are nonzero only in the rows `core`.
     head, core, tail = propose_factor(np.ldexp(2 * SCALE * y, shift), M)
     if head.shape[1]:
-        product, errors = _gram(head, errors)
+        product, errors = _gram(head, errors, limbs)
         M = M + product
     inside = M[core][:, core]
     total = _termwise(M) - _termwise(inside)
-    product, errors = _gram(tail, errors)
+    product, errors = _gram(tail, errors, limbs)
     total += _termwise(product + inside.toarray())
     return (total + errors) / Fraction(2) ** (shift + 1)
 
 
-def _gram(L: Any, errors: int) -> tuple[Any, int]:
+def _gram(L: Any, errors: int, limbs: int) -> tuple[Any, int]:
     """K K' in integers, for a K close to L; and `errors` plus a bound on those of its entries.
 
-    K = (high + low / 2^bits) / 2^shift, where high and low hold integers. By the Cauchy-Schwarz
+    K = (K_0 + K_1 / 2^bits + ...) / 2^shift, where the limbs hold integers. By the Cauchy-Schwarz
     inequality every partial sum of their products is below 2^53, so the products are exact.
     """
     square = _longest_row(L)
     require(square < 2.0 ** (GRID_BITS + 1), "the factor is out of range")
     shift = LIMB_BITS - 1 - math.frexp(math.sqrt(square))[1]
     bits = LIMB_BITS - L.shape[1].bit_length() // 2 - 1
-    high = _entrywise(np.rint, L * 2.0**shift)
-    low = _entrywise(np.rint, (L * 2.0**shift - high) * 2.0**bits)
-    require(max(_longest_row(high), _longest_row(low)) < 4.0**LIMB_BITS, "a limb is too long")
-    cross = _rounded(high @ low.T, -2 * shift - bits)
-    highs, lows = _rounded(high @ high.T, -2 * shift), _rounded(low @ low.T, -2 * (shift + bits))
-    # Each entry was rounded by at most 1/2. `size` counts the stored entries.
-    return highs + cross + cross.T + lows, errors + highs.size + cross.size + lows.size
+    K, rest = [], L * 2.0**shift
+    for _ in range(limbs):
+        K.append(_entrywise(np.rint, rest))
+        rest = (rest - K[-1]) * 2.0**bits
+        require(_longest_row(K[-1]) < 4.0**LIMB_BITS, "a limb is too long")
+    total = 0
+    for a, b in combinations_with_replacement(range(limbs), 2):
+        product = _rounded(K[a] @ K[b].T, -2 * shift - (a + b) * bits)
+        total = total + (product if a == b else product + product.T)
+        errors += product.size  # each stored entry moved by at most 1/2, and is used at most twice
+    return total, errors
 
 
 def _termwise(M: Any) -> int:

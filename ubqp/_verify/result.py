@@ -64,8 +64,14 @@ def check_gap_and_status(record: dict[str, Any]) -> None:
 
 def check_bound(problem: Any, record: dict[str, Any], proof: Proof | None) -> None:
     """Values and bounds are rounded to the nearest float, which keeps their order."""
-    sign, proved = sign_of(problem), float(proved_bound(problem, record, proof))
+    sign, exact = sign_of(problem), proved_bound(problem, record, proof)
+    proved = float(exact)
     require(proved <= sign * record["bound"], f"the certificate proves only {sign * proved}")
+    if record["status"] == "optimal":
+        value = sign * value_at(problem, np.array(record["x"], float))
+        require(
+            exact <= value, "x equals the bound only after rounding, so it is not proved optimal"
+        )
 
 
 def proved_bound(problem: Any, record: dict[str, Any], proof: Proof | None) -> Fraction:
@@ -77,8 +83,9 @@ def proved_bound(problem: Any, record: dict[str, Any], proof: Proof | None) -> F
             raise Rejected("its proof is missing")
         bound = constant + tree_bound(terms, problem.n, step, proof)
     elif kind == "cholesky":  # one leaf, with no inequalities
-        whole = Claim(part=0, path=(), bound=Fraction(0), y=np.array(record["y"], float))
-        bound = constant + leaf_bound(terms, whole)
+        claimed = Fraction(sign_of(problem) * record["bound"]) - constant
+        whole = Claim(part=0, path=(), bound=claimed, y=np.array(record["y"], float))
+        bound = constant + leaf_bound(terms, whole, step)
     elif kind == "termwise":
         bound = termwise_bound(problem)
     elif kind == "enumeration":

@@ -20,7 +20,7 @@ def tree_bound(terms: Terms, variables: int, step: Fraction, proof: Proof) -> Fr
         claims = dict.fromkeys(claim for _, claim in leaves(proof.claims.get(number, [])))
         some_value = part.at_all_ones()
         for claim in claims:
-            proved = lowered(leaf_bound(part, claim), some_value, step)
+            proved = lowered(leaf_bound(part, claim, step), some_value, step)
             require(proved <= claim.bound, f"a leaf at depth {len(claim.path)} misses its bound")
         total += max(claim.bound for claim in claims)
     return total

@@ -58,6 +58,18 @@ TRIANGLE = nx.Graph([(0, 1, {"Weight": 5}), (1, 2, {"Weight": 7}), (0, 2, {"Weig
         ("q.qubo", "c scale : 1\nc offset : 0\np qubo 0 1 1 0\n0 0 -3\n", {}, -3),
         ("g.csv", "from,to,km,toll\na,b,5,1\n", {"weight": "km"}, 5),
         ("g.txt", "0 0\n0 1\n1 1\n1 2\n2 3\n", {}, 3),
+        ("g.txt", "anna bob\nlil anna\nmaximilian bob\n", {}, 3),
+        ("g.txt", "a b 1\np cnf 2\nb cnf 1\n", {}, 4),
+        ("g.txt", "# scale 16, for max-cut, from a QUBO\nc offset 3\n", {}, 3),
+        (
+            "g.gml",
+            "graph [ node [ id 0 ] node [ id 1 ] edge [ source 0 target 1 weight 1e-05 ] ]",
+            {},
+            1e-5,
+        ),
+        ("s.qh", "# vartype=SPIN\n" + QUBIST, {}, -7),
+        ("s.csv", "u,v,J\na,b,2\n", {"format": "ising"}, -2),
+        ("q.coo", "0 1 -3\n1 2 2\n", {}, -3),
         ("g.net", "a b 2\nb c 3\n", {}, 5),
     ],
 )
@@ -89,7 +101,13 @@ def test_a_refusal_offers_the_readings_that_fit_and_no_other(text, offered, writ
         ("# energy offset = -4.5\na b 1\n", "offset -4.5", 1),
         ("p qubo 0 2 0 2\n0 1 -2\n0 1 -2\n", "repeated couplers", -4),
         ("a a 5\na b 1\n", "loops were dropped", 1),
-        ("# an Ising model\na b 1\n", "comment says 'Ising'", 1),
+        ("# an Ising model\na b 1\n", "file says 'Ising'", 1),
+        ("# Ising spin glass\n3 2\n1 2 1\n2 3 -1\n", "file says 'Ising'", 1),
+        ("i,j,J\n1,2,3\n", "file says 'J'", 3),
+        ("c scale=1 constant term: 0,5\np qubo 0 1 1 0\n0 0 -3\n", "constant 0,5", -3),
+        ("# ObjectiveOffset 5\n# vartype=BINARY\n0 0 -3\n0 1 2\n", "offset 5", -3),
+        ("a b\nc d\nstart end\ne f\nf g\n", "line 1 read as a title", 2),
+        ("a b {'cost': '5'}\n", "'cost'", 1),
         ("a b\nb c\na b\n", "repeated lines dropped", 2),
         ("a b 1\nb a 1\nb c 1\nc d 1\n", "both directions", 3),
         ("u,v,year\n1,2,1999\n", "weights from column 'year'", 1999),
@@ -182,6 +200,9 @@ def test_a_known_format_that_is_not_read_is_named(name, format, write):
         ("a,b\n-3,n/a\n0,-3\n", "qubo", "line 2: 'n/a' is not a finite number"),
         (",a,b\na,-3,1\nc,0,-3\n", "qubo", "line 1: .* do not match: 'b', 'c'"),
         (",a,b\nx,-3,1\ny,0,-3\n", "qubo", "line 1: .* do not match: 'a', 'b', 'x', 'y'"),
+        ("var,a,c\na,2,-3\nb,-1,0\n", "qubo", "line 1: .* do not match: 'b', 'c'"),
+        (",a,b\na,2,-3\nb,-1,0\nTotal,1,-3\n", "qubo", "2 numbers follow .* 3 rows"),
+        (",a,b,note\na,2,-3,fine\nb,-1,0,fine\n", "qubo", "line 2: 'fine' is not"),
         (QPLIB.replace("QBN", "QBL"), None, "line 3: the type QBL has constraints"),
         (QPLIB.replace("QBN", "QCN"), None, "variables that are not binary"),
         (QPLIB.replace("2 1 6", "4 1 6"), None, "line 7: an index is outside 1..3"),
@@ -199,7 +220,11 @@ def test_the_true_cause_is_blamed(text, format, cause, write):
 def test_a_list_of_edges_is_not_taken_for_a_matrix():
     assert solve(Problem.from_graph([(0, 1), (1, 2), (2, 3)])).value == 3
     assert solve(Problem.from_graph([("a", "b", 2), ("b", "c", 3)])).value == 5
-    assert solve(Problem.from_graph(nx.path_graph(5).edges)).value == 4
+    assert solve(Problem.from_graph(nx.MultiGraph(nx.path_graph(5)).edges)).value == 4
+    assert solve(Problem.from_graph(TRIANGLE.edges, weight="Weight")).value == 12
+    assert solve(Problem.from_graph([(0, 1, 5), (1, 2, 7)], weight=None)).value == 2
+    with pytest.warns(InputWarning, match="make each a tuple"):
+        Problem.from_graph([[0, 1], [1, 2]])
     assert solve(Problem.from_graph(TRIANGLE.edges(data=True), weight="Weight")).value == 12
     with pytest.warns(InputWarning, match="read as a matrix, though it is also a list of edges"):
         Problem.from_graph([(0, 1), (1, 2)])
@@ -220,6 +245,8 @@ def test_constants_and_linear_terms_in_other_places():
             call()
     assert solve(Problem.from_qubo({(): 4, ("a",): -3})).value == 1
     assert solve(Problem.from_ising({}, {(): 4, ("a",): -3, ("a", "a"): 2})).value == 3
+    with pytest.warns(InputWarning, match="taken as a label"):
+        Problem.from_ising({(): 4, ("a",): -3})
     with pytest.raises(InputError, match="higher order"):
         Problem.from_qubo({("a", "b", "c"): 1})
     h = np.array([[1.0], [-2.0]])

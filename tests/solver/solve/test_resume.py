@@ -138,3 +138,19 @@ def test_a_bound_that_was_edited_is_not_believed(path):
         honest = solve(problem, limit, output=path)
         path.write_text(json.dumps(read_result(path) | {"bound": honest.value}))
         assert solve(problem, 0, resume=path).bound == honest.bound
+
+
+def test_ctrl_c_just_after_the_last_write_leaves_the_proof(path, monkeypatch):
+    write = store.write_atomically
+
+    def write_and_stop(*arguments):
+        write(*arguments)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(log, "INLINE", 0)
+    monkeypatch.setattr(store, "write_atomically", write_and_stop)
+    problem = ubqp.load("karate")
+    with pytest.raises(KeyboardInterrupt):
+        solve(problem, gap=0, output=path)
+    assert "file" in read_result(path)["proof"]
+    assert verify(problem, path).status == "optimal"

@@ -27,8 +27,7 @@ def _sources() -> str:
     """A digest of the whole package, and of the compiler's version."""
     digest = hashlib.sha256(f"{numba.__version__} {llvmlite.__version__}".encode())
     for path in sorted(PACKAGE.rglob("*.py")):
-        if b"@kernel" in path.read_bytes() or path.name == "lanes.py":  # DEVONLY
-            digest.update(path.read_bytes())
+        digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
 
 

@@ -20,7 +20,9 @@ _TAGS = ("id", "key", "label", "name", "type")  # of an edge, or else of one of 
 
 def _plain(row: Row) -> list[str]:
     names = [re.sub(r"[\W_]", "", field.lower()) for field in row.fields]
-    return ["i", "j", "coupling"] if names == ["i", "j", "j"] else names  # Ising's i, j and J
+    return (
+        [*names[:2], "coupling"] if names[2:] == ["j"] and names[1] != "i" else names
+    )  # Ising's J
 
 
 def _places(row: Row, *patterns: re.Pattern[str]) -> list[int]:
@@ -35,8 +37,8 @@ def names_entries(row: Row) -> bool:
 
 
 def names_a_graph(row: Row) -> bool:
-    """Whether a row speaks of a source and a target, or holds networkx's attributes."""
-    return bool(_places(row, _SOURCE, _TARGET)) or row.fields[-1].startswith("{")
+    """Whether a row speaks of a source and a target."""
+    return bool(_places(row, _SOURCE, _TARGET))
 
 
 def names_columns(row: Row, top: list[Row], width: int) -> bool:

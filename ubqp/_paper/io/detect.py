@@ -10,6 +10,8 @@ import zipfile
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from ubqp._base.errors import Doubt, InputError
 from ubqp._paper.model.problem import Problem
 
@@ -21,15 +23,11 @@ from .matrices import NPY, NPZ
 from .meanings import problem_of
 from .numerals import fail
 from .options import Options
+from .remarks import named_model, unused_constants
 from .source import Entries, Source
 
 DECLARING = 1_000_000  # characters at each end of a text, in which it may name its format
-# A comment that states a constant or a factor. The factor 1 and the constant 0 change nothing.
-_CONSTANT = re.compile(
-    r"(?mi)^[ \t]*(?:[#%]|//|c\b).*?(offset|constant|scale)\w*[ \t\"']*[:= \t][ \t]*"
-    r"([-+]?[0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?)(?![\w-])"
-)
-_MODEL = re.compile(r"(?mi)^[ \t]*(?:[#%]|//).*\b(ising|qubo|hamiltonian)\b")
+OFFER = ": give "  # leads to the readings that fit
 # What else the entries of a failed or doubtful guess might be
 ALTERNATIVES = {
     "gset": ("gset", "biqmac", "mqlib", "ising"),
@@ -47,7 +45,7 @@ def parse(data: bytes, suffix: str, options: Options) -> Problem:
         return _read(source)
     except InputError as error:
         refusal = _offering(source, error) if isinstance(error, Ambiguous) else error
-        foreign = None if "--format" in str(refusal) else _foreign_by_text_or_suffix(source)
+        foreign = None if OFFER in str(refusal) else _foreign_by_text_or_suffix(source)
         raise (_not_read(foreign) if foreign else refusal) from None
 
 
@@ -116,17 +114,16 @@ def _as_stated(problem: Problem, layout: Format, source: Source) -> Problem:
 
 def _doubts(source: Source, entries: Entries, problem: Problem) -> list[str]:
     """What the comments say that was not used, and loops that could have been something else."""
-    doubts, text = [], "" if _is_binary(source) else _ends(source.text)
-    for name, number in _CONSTANT.findall(text):
-        if float(number) != (1 if name.lower() == "scale" else entries.offset or 0):
-            doubts.append(f"a comment gives the {name.lower()} {number}, which is not applied")
+    text = "" if _is_binary(source) else _ends(source.text)
+    doubts = unused_constants(text, entries, problem.kind == "cut")
     if problem.kind == "cut" and not source.options.format:
-        _, rows, cols, weights = entries.terms
+        labels, rows, cols, weights = entries.terms
+        looped = len(np.unique(rows[rows == cols]))
         others = "--format qubo" if entries.layout == "mtx" else "--format ising or --format coo"
-        if (rows == cols).any() and (weights != 1).any():
+        if looped and ((weights != 1).any() or (looped == len(labels) and entries.layout != "mtx")):
             doubts.append(f"its loops were dropped; for fields or linear terms, see {others}")
-        elif entries.layout == "edgelist" and (word := _MODEL.search(text)):
-            doubts.append(f"read as a max-cut, though a comment says {word[1]!r}; see {others}")
+        elif word := named_model(text, entries):
+            doubts.append(f"read as a max-cut, though the file says {word!r}; see {others}")
     return [Doubt(doubt) for doubt in dict.fromkeys(doubts)]
 
 
@@ -143,7 +140,7 @@ def _offering(source: Source, error: Ambiguous) -> InputError:
             offers.append(f"--format {name} ({MEANINGS[entry.meaning]}, {entry.sense}imised)")
     if not offers:
         return failures["qubo"] if "graph" in failures else InputError(str(error))
-    return InputError(f"{error}: give {' or '.join(offers)}")
+    return InputError(f"{error}{OFFER}{' or '.join(offers)}")
 
 
 def _is_binary(source: Source) -> bool:

@@ -12,7 +12,7 @@ from ubqp._base.errors import Doubt, InputError, check_size
 from ubqp._paper.model.edges import Attributes
 from ubqp._paper.model.terms import Terms
 
-from .columns import choose_columns, commented_header, names_columns
+from .columns import choose_columns, commented_header, names_a_graph, names_columns
 from .indexed import without_repeats
 from .numerals import NUMBER, fail
 from .options import Options
@@ -30,6 +30,7 @@ def read_edges(table: Table, options: Options, *, multigraph: bool) -> tuple[Ter
     )
     top = table.head[:6]
     named = [row for row in top if header is not False and names_columns(row, top, width)]
+    named = [row for row in named if names_a_graph(row)] or named
     names: Row | None = named[-1] if named else None
     first = (
         table.after(names) if names else next((r for r in top if not _is_title(r, width)), top[0])
@@ -58,7 +59,9 @@ def read_edges(table: Table, options: Options, *, multigraph: bool) -> tuple[Ter
                 raise fail(
                     row.line, f"{' '.join(row.fields)[:60]!r} is neither an edge nor a header"
                 )
-            notes.append(f"line {row.line} read as a {'header' if row == names else 'title'}")
+            like_an_edge = row != names and len(row.fields) == width == 2
+            note = Doubt if like_an_edge else str
+            notes.append(note(f"line {row.line} read as a {'header' if row == names else 'title'}"))
     terms, alike = _same_spelling(terms)
     notes += alike
     if len(columns) == 2 and not multigraph:

@@ -36,8 +36,9 @@ MEANINGS = {
 }
 # dimod's pattern: anywhere in a comment line. Blanks before the sign are allowed too.
 VARTYPE = r"(?m)^[ \t\f]*#.*?vartype[ \t]*[:=][ \t]*([-_.a-zA-Z0-9]+)"
-OFFSET = r"(?m)^[ \t]*#[ \t]*ObjectiveOffset[ \t:=]+(\S+)"
+OFFSET = r"(?m)^[ \t]*#[ \t]*ObjectiveOffset[ \t:=]++(\S++)"
 _SKIP = r"(?:[ \t]*(?:[!%#].*)?\n)*+"  # blank lines and comments
+_REST = r"(?:[ \t].*)?\n"  # of a line, after its first word
 _GRAPHS = ("mtx", "dimacs")
 
 _ALL = (
@@ -86,7 +87,7 @@ _ALL = (
         "GML, through networkx",
         *("gml", "own", "max"),
         suffixes=(".gml",),
-        declared=r"(?m)^[ \t]*graph\s*\[",
+        declared=r"(?m)^[ \t]*graph\s*+\[\s*+\w+\s",
     ),
     Format(
         "multigraph",
@@ -117,19 +118,23 @@ _ALL = (
         "QOBLIB's: as `biqmac`, plus the constant of `# ObjectiveOffset`",
         *("qoblib", "triangle", "min"),
         suffixes=(".qs",),
-        declared=OFFSET,
+        declared=rf"{OFFSET}.*\n{_SKIP}[ \t]*[0-9]+[ \t]+[0-9]+[ \t]*$",
     ),
     Format(
         "qplib",
         "QPLIB's, with binary variables and no constraints",
         *("qplib", "own", "min"),
         suffixes=(".qplib",),
-        declared=rf"\A{_SKIP}.+\n{_SKIP}[ \t]*[LDCQ][CBMIG][NBLDCQ]\b.*\n{_SKIP}[ \t]*m(in|ax)imi",
+        declared=(
+            rf"\A{_SKIP}.+\n{_SKIP}[ \t]*[LDCQ][CBMIG][NBLDCQ]{_REST}"
+            rf"{_SKIP}[ \t]*m(in|ax)imi[sz]e{_REST}{_SKIP}[ \t]*[0-9]"
+        ),
     ),
     Format(
         "coo",
         "A list of the entries of Q, as dimod writes it; as `ising` with `vartype=SPIN`",
         *("coo", "qubo", "min"),
+        suffixes=(".coo",),
         declared=VARTYPE,
         borrows=(*_GRAPHS, "qbsolv"),
     ),
@@ -200,7 +205,7 @@ FOREIGN = (
         "a Graphviz file",
         _BY_NETWORKX.format("nx_pydot.read_dot"),
         (".dot", ".gv"),
-        declared=r'\A\s*(strict +)?(di)?graph +("[^"\n]*"|\w*) *\{\s*\n',
+        declared=r'\A\s*(strict +)?(di)?graph ++("[^"\n]*"|\w*) *+\{\s*\n',
     ),
     Foreign(
         "a bqpjson file",
@@ -212,13 +217,13 @@ FOREIGN = (
         "a JSON file that dimod did not write",
         "load it in Python, and build a Problem; for a graph see networkx.node_link_graph",
         (),
-        declared=r'\A\s*\{\s*"[^"\n]*"\s*:',
+        declared=r'\A\s*+\[?\s*+\{\s*"[^"\n]*"\s*:',
     ),
     Foreign(
         "a CNF formula",
         "write its clauses as penalties, and save that QUBO",
         (".cnf", ".wcnf"),
-        declared=r"(?m)^p[ \t]+w?cnf[ \t]",
+        declared=r"(?m)^p[ \t]+w?cnf[ \t]+[0-9]+[ \t]+[0-9]",
     ),
     Foreign("a dimod model of another kind", _AS_QUBO, (".cqm",), (b"DIMODCQM", b"DIMODQM")),
     Foreign(

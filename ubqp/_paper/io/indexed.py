@@ -63,7 +63,8 @@ def entries(
         raise fail(
             table.line_of(header, k + 1),
             f"index {ends[k, side]:.15g} is outside {base}..{n + base - 1}; "
-            f"this format counts from {base} in whole numbers",
+            f"this format counts from {base} in whole numbers"
+            + (" (without its header, it would be an edge list)" if ends[k, side] == 0 else ""),
         )
     rows, cols = (ends[:, side].astype(np.int32) - base for side in (0, 1))
     weights = values[:, 2].copy() if width == 3 else np.ones(len(values))
@@ -164,7 +165,8 @@ def without_repeats(terms: Terms) -> tuple[Terms, list[str]]:
     """Lines that have no weights list a set of edges: a repeat says nothing new."""
     codes = terms.rows.astype(np.int64) * len(terms.labels) + terms.cols
     once = np.unique(codes, return_index=True)[1]
-    repeats = len(codes) - len(once)
+    proper = terms.rows != terms.cols
+    repeats = int(proper.sum() - proper[once].sum())
     doubt = Doubt(f"repeated lines dropped: {repeats} (--format multigraph adds them up)")
     notes: list[str] = [doubt] if repeats else []
     return Terms(terms.labels, terms.rows[once], terms.cols[once], terms.weights[once]), notes

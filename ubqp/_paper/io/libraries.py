@@ -2,7 +2,9 @@
 
 import io
 import json
+import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from ubqp._base.errors import InputError, check_size, import_extra
@@ -41,7 +43,9 @@ def dimod_model(source: Source) -> Problem:
 
 def graphml(source: Source) -> Problem:
     networkx = import_extra("networkx", "networkx")
-    graph = _through("networkx", lambda: networkx.read_graphml(io.BytesIO(source.data)))
+    wide = b"\0" in source.data[:99]  # saved again as UTF-16, whatever it declares
+    content = re.sub(r"<\?xml.*?\?>", "", source.text, count=1).encode() if wide else source.data
+    graph = _through("networkx", lambda: networkx.read_graphml(io.BytesIO(content)))
     for *_, attributes in graph.edges(data=True):
         attributes.update(graph.graph.get("edge_default", {}) | attributes)
     return _cut(graph, source)
@@ -50,7 +54,9 @@ def graphml(source: Source) -> Problem:
 def gml(source: Source) -> Problem:
     """Vertices are named by their labels, if each has one of its own."""
     networkx = import_extra("networkx", "networkx")
-    graph = _through("networkx", lambda: networkx.parse_gml(source.text, label="id"))
+    # networkx would read 1e-05 as 1, followed by a key e.
+    text = re.sub(r"(?m)(\w[ \t]+[-+]?[0-9]+)(?=[eE][-+]?[0-9]+[\s\]])", r"\1.0", source.text)
+    graph = _through("networkx", lambda: networkx.parse_gml(text, label="id"))
     labels = {v: label for v, label in graph.nodes(data="label") if isinstance(label, str | int)}
     if len(set(labels.values())) == len(graph):
         graph = networkx.relabel_nodes(graph, labels)
@@ -58,5 +64,10 @@ def gml(source: Source) -> Problem:
 
 
 def _cut(graph: Any, source: Source) -> Problem:
-    terms, edges, notes = edges_of(graph, source.options.weight or "weight")
+    weight = source.options.weight or "weight"
+    for *_, attributes in graph.edges(data=True):
+        if isinstance(attributes.get(weight), str):  # editors often declare numbers as text
+            with suppress(ValueError):
+                attributes[weight] = float(attributes[weight])
+    terms, edges, notes = edges_of(graph, weight)
     return Problem._from_edges(terms.labels, edges, notes, "max")

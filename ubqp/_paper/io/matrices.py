@@ -122,8 +122,7 @@ def read_dense(table: Table) -> Terms:
     if found is None:
         mostly = (r for r in table.head if 2 * sum(numeric([v]) for v in r.fields) >= len(r.fields))
         first = next(mostly, table.head[0])
-        if len(rows := list(islice(table.rows(), width + 1))) == width and not rows[0].fields[0]:
-            _match(rows[0], rows[1:])
+        _blame_labelled(table)
         values = table.numbers(first, width, f"{width} numbers")
         hint = f" (for {LIST_HINT})" if width == 3 else ""
         raise fail(first.line, f"the matrix is {len(values)} x {width}; it must be square{hint}")
@@ -157,3 +156,23 @@ def _match(names: Row, rows: list[Row]) -> list[int]:
         listed = ", ".join(map(repr, strays[:6]))
         raise fail(names.line, f"the labels of the rows and the columns do not match: {listed}")
     return [places[label] for label in columns]
+
+
+def _blame_labelled(table: Table) -> None:
+    """If the rows start with labels, name the first real fault: a cell, the shape or a label."""
+    rows = [row for row in table.rows() if len(row.fields) > 1]
+    if len(rows) < 2 or not all(is_word(row.fields[0]) for row in rows[1:]):
+        return
+    names, *body = rows
+    if names_entries(names) or all(is_word(row.fields[1]) for row in body[1:] or body):
+        raise fail(names.line, f"this is no matrix; for {LIST_HINT}")
+    for row in body:
+        for cell in row.fields[1:]:
+            table.number(cell, row.line)
+    for row in body:
+        if len(row.fields) - 1 != len(body):
+            cause = (
+                f"{len(row.fields) - 1} numbers follow this label, and there are {len(body)} rows"
+            )
+            raise fail(row.line, f"{cause}; the matrix must be square")
+    _match(names, body)

@@ -21,7 +21,7 @@ from .table import COUNT
 __all__ = ["dimod_model", "gml", "graphml", "qplib"]  # readers that have files of their own
 
 # Loops on this share of a list's labels suggest fields; among negative weights, fewer do.
-MANY_LOOPS, SOME_LOOPS = 0.25, 0.05
+MANY_LOOPS, SOME_LOOPS = 0.5, 0.05
 
 
 def counted(source: Source, widths: tuple[int, ...] = (3,)) -> Entries:
@@ -86,7 +86,8 @@ def edge_list(source: Source) -> Entries:
     else:
         enough = max(2, MANY_LOOPS * len(terms.labels))
     suspect = looped >= enough and (terms.weights != 1).any()
-    if suspect and not any(map(names_a_graph, table.head)):
+    of_a_graph = any(names_a_graph(row) or row.fields[-1].startswith("{") for row in table.head)
+    if suspect and not of_a_graph:
         lines = (row.line for row in table.rows() if len(set(row.fields[:2])) == 1)
         entries.first_loop = next(lines, table.head[0].line)
     return entries
@@ -115,9 +116,10 @@ def _vartype(source: Source) -> str | None:
 
 
 def coo(source: Source) -> Entries:
-    entries = _coefficients(source, "coo")
-    if _vartype(source) == "SPIN":
-        entries.layout, entries.meaning = "coo of spins", "ising"
+    if _vartype(source) != "SPIN":
+        return _coefficients(source, "coo")
+    entries = ising(source)
+    entries.layout, entries.meaning = "coo of spins", "ising"
     return entries
 
 

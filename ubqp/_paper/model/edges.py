@@ -27,6 +27,9 @@ def edges_of(g: Any, weight: str | None) -> Edges:
     library = type(g).__module__.partition(".")[0]
     if library in CONVERSIONS and "Graph" in type(g).__name__:
         raise InputError(f"{library}'s graphs are not read; give {CONVERSIONS[library]}")
+    if library == "networkx" and callable(g):  # a view of the edges, which hides their weights
+        directed = type(g).__name__.startswith(("Out", "In"))
+        return _with_edges(*_listed(g(data=True), weight), directed=directed)
     if hasattr(g, "is_directed") and hasattr(g, "edges"):
         terms, notes = _listed(g.edges(data=True), weight, g.nodes)
         return _with_edges(terms, notes, directed=g.is_directed())
@@ -34,10 +37,22 @@ def edges_of(g: Any, weight: str | None) -> Edges:
         return _with_edges(matrix_terms(g, MATRIX), [])
     rows = list(g) if isinstance(g, Iterable) and not hasattr(g, "shape") else []
     if not rows or not all(isinstance(row, tuple) and len(row) in (2, 3) for row in rows):
-        if len(rows) > 3 and all(isinstance(row, list) and len(row) in (2, 3) for row in rows):
-            raise InputError(f"{MATRIX} is not square; for a list of edges, make each a tuple")
-        return _with_edges(matrix_terms(g, MATRIX), [])
+        return _matrix(g, rows)
     return _matrix_or_list(rows, weight)
+
+
+def _matrix(g: Any, rows: list[Any]) -> Edges:
+    """Lists of two or three items may have been meant as edges."""
+    if not rows or not all(isinstance(row, list) and len(row) in (2, 3) for row in rows):
+        return _with_edges(matrix_terms(g, MATRIX), [])
+    advice = "for a list of edges, make each a tuple"
+    try:
+        terms = matrix_terms(g, MATRIX)
+        loops = (terms.rows == terms.cols).any()
+        doubt = Doubt(f"read as a matrix, whose diagonal was dropped; {advice}")
+        return _with_edges(terms, [doubt] if loops else [])
+    except InputError as error:
+        raise InputError(f"{error} ({advice})") from None
 
 
 def _matrix_or_list(rows: list[tuple[Any, ...]], weight: str | None) -> Edges:
@@ -66,7 +81,9 @@ def _listed(
     attributes = Attributes(weight)
 
     def weigh(data: Any = 1) -> Any:
-        return attributes.weight_in(data) if isinstance(data, Mapping) else data
+        if isinstance(data, Mapping):
+            return attributes.weight_in(data)
+        return 1 if weight is None else data
 
     terms = pair_terms((((u, v), weigh(*rest)) for u, v, *rest in edges), "the graph", labels)
     return terms, attributes.notes()
@@ -74,6 +91,14 @@ def _listed(
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _looks_like_a_number(value: Any) -> bool:
+    try:
+        float(value)
+    except (TypeError, ValueError, OverflowError):
+        return False
+    return not isinstance(value, bool)
 
 
 class Attributes:
@@ -89,8 +114,8 @@ class Attributes:
             return attributes[self.name]
         self.lacking += 1
         for key, value in attributes.items():
-            weighty = _is_number(value) or str(key).lower() == str(self.name).lower()
-            if weighty and key not in ("id", "key"):
+            weighty = _looks_like_a_number(value) or str(key).lower() == str(self.name).lower()
+            if weighty and key not in ("id", "key", "label", "name"):
                 self.others.add(str(key))
         return 1
 

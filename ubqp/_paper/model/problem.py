@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ubqp._base.display import Summary
-from ubqp._base.errors import InputError, check_choice, warn_of_doubts
+from ubqp._base.errors import Doubt, InputError, check_choice, warn_of_doubts
 
 from .edges import edges_of
 from .exact import exact_sum
@@ -125,6 +125,7 @@ class Problem(Summary):
             raise InputError("h is a tuple; give its parts one by one, a constant as offset=")
         problem = cls.__new__(cls)
         problem._set_quadratic("spin", {} if J is None else J, h, offset, sense, ("J", "h"))
+        warn_of_doubts(_terms_as_labels(h, J))
         return problem
 
     def value(self, x: Any) -> float:
@@ -250,6 +251,16 @@ class Problem(Summary):
             "read as": "; ".join(self.notes),
         }
         return {name: value for name, value in rows.items() if value != ""}
+
+
+def _terms_as_labels(h: Any, J: Any) -> list[str]:
+    """A doubt if the keys of h look like the terms of a polynomial, and J does not use them."""
+    if not isinstance(h, Mapping):
+        return []
+    coupled = {end for key in J for end in key} if isinstance(J, dict) else set()
+    odd = [key for key in h if isinstance(key, tuple) and len(key) < 2 and key not in coupled]
+    advice = "for a dict of terms, call from_ising(None, terms)"
+    return [Doubt(f"the key {odd[0]!r} of h is taken as a label; {advice}")] if odd else []
 
 
 def as_problem(problem: Any) -> Problem:

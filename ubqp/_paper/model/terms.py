@@ -87,9 +87,11 @@ def matrix_terms(matrix: Any, name: str, labels: Iterable[Hashable] = ()) -> Ter
     if hasattr(matrix, "columns") and hasattr(matrix, "loc"):
         own = matrix.index.tolist()
         if len(set(own)) < len(own) or len(own) != matrix.shape[1] or set(own) != set(matrix):
+            strays = sorted(map(repr, set(own) ^ set(matrix)))[:6]
+            listed = f" in {', '.join(strays)}" if strays else ""
             raise InputError(
                 f"{name} is a {matrix.shape[0]} x {matrix.shape[1]} DataFrame whose index and "
-                "columns differ; both must hold the same labels, once each"
+                f"columns differ{listed}; both must hold the same labels, once each"
             )
         return matrix_terms(matrix.loc[:, own].to_numpy(), name)._replace(labels=own)
     if not sparse.issparse(matrix):
@@ -124,7 +126,7 @@ def with_linear(
 
     Among a dict's keys, (u,) is a linear term and () a constant.
     """
-    if isinstance(matrix, tuple) and any(map(_is_dict, matrix)):
+    if type(matrix) is tuple and len(matrix) == 2 and isinstance(matrix[1], numbers.Real):
         raise InputError(f"{names[0]} is a tuple; give its parts one by one, a constant as offset=")
     short = {}
     if _is_dict(matrix):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ubqp._paper.model.spins import Certificate
-from ubqp._solver.search.incumbent import Incumbent
+from ubqp._solver.search.incumbent import SMALLEST_GAP, Incumbent
 from ubqp._verify.files import Claim, Proof
 from ubqp._verify.tree import leaves
 
@@ -69,6 +69,9 @@ class Tree:
         self._order = itertools.count()
         self._seen: np.ndarray | None = None  # the incumbent's x, when it was last shared out
         self._mass = sum(part.mass for part in self.parts)
+        weights = np.abs(incumbent.form.A.data)
+        smallest = weights[weights > 0].min(initial=weights.max(initial=0))
+        self._floor = Fraction(0 if incumbent.form.lattice else SMALLEST_GAP * smallest)
         all_ones = incumbent.form.sign * problem._exact_value(np.ones(problem.n))
         self._bound = all_ones - sum(part.base for part in self.parts)
         self._turns: list[tuple[float, int]] = []  # parts with waiting nodes, least served first
@@ -178,10 +181,12 @@ class Tree:
         """The part's share of the gap that is allowed.
 
         It is measured against a size that the optimum surely has, so it never shrinks, and no
-        closed leaf has to be opened again.
+        closed leaf has to be opened again. An optimum of about 0 would allow nothing, and the
+        tree would never end; so the smallest weight gives a floor.
         """
         size = max(self.incumbent.value, -self.incumbent.bound, Fraction(0))
-        return SAFETY * Fraction(self.incumbent.gap * (part.mass / self._mass)) * size
+        allowed = max(Fraction(self.incumbent.gap) * size, self._floor)
+        return SAFETY * Fraction(part.mass / self._mass) * allowed
 
     def _share_solutions(self, improved: bool = False) -> None:
         """Give each part the incumbent's spins if they are better there, and the reverse."""

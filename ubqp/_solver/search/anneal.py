@@ -111,7 +111,7 @@ def anneal(
         heats = scale * np.interp(along, (0, 0.96, 1), (HOT, COLD, 0))
         replicas.sweep(heats * replicas.spread ** (1 - along))
         progress += stride / sweeps
-        if budget < np.inf:
+        if 0 < budget < np.inf:
             progress = max(progress, 1 - clock.left() / budget)
         if select and progress * min(STAGES, sweeps // 16) >= stage + 1:
             replicas.select(select)

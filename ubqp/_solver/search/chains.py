@@ -291,7 +291,7 @@ class Chains:
             if value > most:
                 best, most = found, value
             progress += stride / flips
-            if budget < np.inf:
+            if 0 < budget < np.inf:
                 progress = max(progress, 1 - clock.left() / budget)
         return best
 

@@ -76,8 +76,8 @@ class Search:
         if self.solved or size(self.graph) > MOST_SPINS or not affordable:
             return
         A, norms = matrix_of(self.graph), row_norms(self.graph)
-        fields = np.abs(A @ self.members[0][1])
-        if np.median(fields[norms > 0]) < CANCELLING * np.median(norms[norms > 0]):
+        fields, live = np.abs(A @ self.members[0][1]), norms > 0
+        if live.any() and np.median(fields[live]) < CANCELLING * np.median(norms[live]):
             self.chains = Chains(A)
 
     def flip_run(self, number: int, sweeps: int, clock: Clock) -> np.ndarray:

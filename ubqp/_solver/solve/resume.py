@@ -1,6 +1,7 @@
 """Go on from a stored result."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,8 @@ def read_stored(problem: Problem, path: Path) -> Stored:
             if record["bound_kind"] != "tree" or proof is None:
                 bound, y = result.proved_bound(problem, record, None), record["y"]
                 y = None if y is None else np.array(y, float)
+                if y is not None:  # keep the stored margin: another processor rounds differently
+                    bound = max(bound, Fraction(problem._form.sign * record["bound"]))
                 certificate = Certificate(record["bound_kind"], bound, y, record["steps"])
     except Rejected as reason:
         raise InputError(f"{path} cannot be resumed: {reason}") from None

@@ -161,8 +161,11 @@ class _Run:
     def _enumerate(self) -> None:
         incumbent, clock = self.incumbent, Clock(self.clock.deadline + GRACE)
         best, complete = enumerate_best(incumbent.problem, incumbent.wanted, clock)
+        clock = Clock(clock.deadline + GRACE)
         for x in best:
             incumbent.offer(x)
+            if clock.expired():
+                break
         if complete:
             incumbent.offer_bound(Certificate("enumeration", incumbent.value))
 

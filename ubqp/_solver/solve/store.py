@@ -122,9 +122,11 @@ class Store:
             _remove(replaced)
 
     def close(self) -> None:
-        if self._log is not None:
+        """Remove the log unless the file on disk names it, which Ctrl-C can leave unknown."""
+        if self._log is not None and self.path is not None:
             self._log.close()
-            if self._log.path != self._proof_file:
+            named = _proof_file_of(self.path)
+            if self._log.path not in (self._proof_file, named):
                 _remove(self._log.path)
 
     def _snapshot(self, status: str) -> tuple[Solution, dict[str, Any] | None]:

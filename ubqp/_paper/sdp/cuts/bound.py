@@ -63,10 +63,11 @@ class Fixed:
         if not bound >= self.least:
             return None
         shares = self._y + EVEN_SHARE * self._y.mean() + EPS * self.mass
-        y = self._y + (bound - self.least) * shares / shares.sum()
+        relative = 2 * (len(shares) + 4) ** 2 * EPS
+        shift = (bound - self.least) * (1 - 2 * relative)  # it is raised with the rest of y below
+        y = self._y + shift * (shares / shares.sum())
         if isinstance(self._matrix, np.ndarray):
             holds = positive_definite_dense(np.diag(y) - self._matrix)
         else:
             holds = positive_definite(y, -self.A, clock)
-        relative = 2 * (len(y) + 4) ** 2 * EPS
         return y * (1 + relative) + self.margin / (2 * len(y)) if holds else None
