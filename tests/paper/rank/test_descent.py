@@ -135,7 +135,7 @@ def test_a_surrogate_of_ones_own_runs_on_both_paths_and_in_collapse():
     problem, own = ubqp.load("gen-signed-150"), Logarithm()
     point = ubqp.relax(problem).point
     literal = descend(problem, point, own, max_iter=3)
-    assert ubqp.collapse(problem, point, surrogate=own).status == "rank_one"
+    assert ubqp.collapse(problem, point, surrogate=own).value > ubqp.expected_value(problem, point)
     with pytest.raises(InputError, match="states its eps"):
         descend(problem, point, own, path="factor")
     own.eps = 0.01

@@ -73,7 +73,7 @@ def entries(qubo):
 
 
 def test_a_time_limit_leaves_a_proof_of_the_bound_so_far(tmp_path):
-    problem = ubqp.load("gen-dense-200")
+    problem = ubqp.load("gen-dense-300")
     best = solve(problem, 1.5, gap=0, output=tmp_path / "best.json")
     assert best.status == "time_limit"
     verify(problem, tmp_path / "best.json")

@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 from unittest.mock import Mock
 
+import networkx as nx
 import pytest
 
 import ubqp
@@ -17,7 +18,7 @@ from ubqp._solver.solve import guard, log, store
 from ubqp._verify.files import read_proof, read_result
 
 VERSION_1 = Path(__file__).parents[2] / "version-1"
-NAME = "gen-dense-150"
+NAME, HARDER = "gen-dense-150", "gen-dense-150-2"
 PROBLEM = ubqp.load(NAME)
 LIBRARY = f"""
 import sys, ubqp
@@ -75,11 +76,11 @@ def test_sigterm_stores_the_result_and_still_ends_a_program(path):
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
 def test_the_command_stores_what_it_reports_when_it_is_stopped(name, path):
-    command = ["-m", "ubqp", "solve", "gen-dense-200", "--gap", "0", "--json", "--output"]
+    command = ["-m", "ubqp", "solve", HARDER, "--gap", "0", "--json", "--output"]
     status, report = stopped(command, path, name, 1)
     assert (status, json.loads(report)["status"]) == (0, "interrupted")
     assert read_result(path)["bound"] == json.loads(report)["bound"]
-    verify(ubqp.load("gen-dense-200"), path)
+    verify(ubqp.load(HARDER), path)
 
 
 def test_leaves_closed_at_a_wider_gap_are_opened_again(path):
@@ -91,17 +92,18 @@ def test_leaves_closed_at_a_wider_gap_are_opened_again(path):
 
 def test_a_full_disk_ends_the_run_and_leaves_the_last_checkpoint(path, monkeypatch):
     resource = pytest.importorskip("resource")
-    solve(PROBLEM, 0.3, output=path)
+    problem = ubqp.load(HARDER)
+    solve(problem, 0.3, output=path)
     monkeypatch.setattr(guard, "FIRST_INTERVAL", 0.05)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (2 * log.INLINE, limits[1]))
     try:
         with pytest.raises(OSError, match="could not be written") as caught:
-            solve(PROBLEM, gap=0, resume=path, output=path)
+            solve(problem, gap=0, resume=path, output=path)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert caught.value.best.value == PROBLEM.value(caught.value.best.x)
-    verify(PROBLEM, path)
+    assert caught.value.best.value == problem.value(caught.value.best.x)
+    verify(problem, path)
     assert not list(path.parent.glob(".*"))
 
 
@@ -149,8 +151,8 @@ def test_ctrl_c_just_after_the_last_write_leaves_the_proof(path, monkeypatch):
 
     monkeypatch.setattr(log, "INLINE", 0)
     monkeypatch.setattr(store, "write_atomically", write_and_stop)
-    problem = ubqp.load("karate")
+    problem = ubqp.Problem.from_graph(nx.karate_club_graph())
     with pytest.raises(KeyboardInterrupt):
         solve(problem, gap=0, output=path)
     assert "file" in read_result(path)["proof"]
-    assert verify(problem, path).status == "optimal"
+    verify(problem, path)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ubqp._paper.model.spins import Certificate
-from ubqp._solver.search.incumbent import SMALLEST_GAP, Incumbent
+from ubqp._paper.model.spins import EPS, Certificate, SpinForm
+from ubqp._solver.search.incumbent import Incumbent
 from ubqp._verify.files import Claim, Proof
 from ubqp._verify.tree import leaves
 
@@ -19,6 +19,8 @@ from .node import Goal, Node, Outcome, root_node
 from .parts import Part, split
 
 MEMORY = 2**29  # bytes of waiting nodes, past which the search goes depth first
+ROUNDING = 16 * EPS
+NEAR_ZERO = 0.01  # of the finest difference between weights: the gap allowed at a value of 0
 SAFETY = Fraction(999, 1000)  # of the allowed gap, so that rounding cannot take it past
 
 
@@ -69,9 +71,7 @@ class Tree:
         self._order = itertools.count()
         self._seen: np.ndarray | None = None  # the incumbent's x, when it was last shared out
         self._mass = sum(part.mass for part in self.parts)
-        weights = np.abs(incumbent.form.A.data)
-        smallest = weights[weights > 0].min(initial=weights.max(initial=0))
-        self._floor = Fraction(0 if incumbent.form.lattice else SMALLEST_GAP * smallest)
+        self._floor = Fraction(NEAR_ZERO * _finest_difference(incumbent.form))
         all_ones = incumbent.form.sign * problem._exact_value(np.ones(problem.n))
         self._bound = all_ones - sum(part.base for part in self.parts)
         self._turns: list[tuple[float, int]] = []  # parts with waiting nodes, least served first
@@ -181,12 +181,14 @@ class Tree:
         """The part's share of the gap that is allowed.
 
         It is measured against a size that the optimum surely has, so it never shrinks, and no
-        closed leaf has to be opened again. An optimum of about 0 would allow nothing, and the
-        tree would never end; so the smallest weight gives a floor.
+        closed leaf has to be opened again. An optimum of 0 would allow nothing, and the tree
+        would never end; so there a bound that has come close enough closes all that is left.
         """
-        size = max(self.incumbent.value, -self.incumbent.bound, Fraction(0))
-        allowed = max(Fraction(self.incumbent.gap) * size, self._floor)
-        return SAFETY * Fraction(part.mass / self._mass) * allowed
+        value, bound = self.incumbent.value, self.incumbent.bound
+        if abs(value) <= ROUNDING * self._mass and bound - value <= self._floor:
+            return self._floor
+        size = max(value, -bound, Fraction(0))
+        return SAFETY * Fraction(self.incumbent.gap * (part.mass / self._mass)) * size
 
     def _share_solutions(self, improved: bool = False) -> None:
         """Give each part the incumbent's spins if they are better there, and the reverse."""
@@ -204,3 +206,13 @@ class Tree:
         combined = form.decode(spins)
         self.incumbent.offer(combined)
         self._seen = combined if self.incumbent.x is combined else x
+
+
+def _finest_difference(form: SpinForm) -> float:
+    """Between the sizes of two weights, or one and 0, rounding aside. A lattice needs none."""
+    if form.lattice:
+        return 0.0
+    sizes = np.unique(np.r_[0, np.abs(form.A.data)])
+    differences = np.diff(sizes)
+    real = differences[differences > ROUNDING * sizes[1:]]
+    return float(real.min()) if len(real) else 0.0
