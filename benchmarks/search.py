@@ -45,7 +45,7 @@ def _race(graph: ubqp.Problem, limits: tuple[float, ...]) -> Iterator[Row]:
 
 
 def race(name: str) -> Iterator[Row]:
-    return _race(ubqp.load(name), (1, 10))
+    return _race(ubqp.load(name), (1, 3))
 
 
 def families(name: str) -> Iterator[Row]:

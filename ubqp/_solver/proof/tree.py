@@ -21,6 +21,7 @@ from .parts import Part, split
 MEMORY = 2**29  # bytes of waiting nodes, past which the search goes depth first
 ROUNDING = 16 * EPS
 NEAR_ZERO = 0.01  # of the finest difference between weights: the gap allowed at a value of 0
+PATIENCE = 1.0  # estimated seconds of work before that gap is allowed
 SAFETY = Fraction(999, 1000)  # of the allowed gap, so that rounding cannot take it past
 
 
@@ -182,10 +183,11 @@ class Tree:
 
         It is measured against a size that the optimum surely has, so it never shrinks, and no
         closed leaf has to be opened again. An optimum of 0 would allow nothing, and the tree
-        would never end; so there a bound that has come close enough closes all that is left.
+        might never end; so after a while a bound that has come close enough closes all.
         """
         value, bound = self.incumbent.value, self.incumbent.bound
-        if abs(value) <= ROUNDING * self._mass and bound - value <= self._floor:
+        stuck_at_zero = abs(value) <= ROUNDING * self._mass and self.work > PATIENCE
+        if stuck_at_zero and bound - value <= self._floor:
             return self._floor
         size = max(value, -bound, Fraction(0))
         return SAFETY * Fraction(self.incumbent.gap * (part.mass / self._mass)) * size
