@@ -16,9 +16,9 @@ from ubqp.study import Case, published
 from . import exact_peers
 from .measure import OUTPUT, Part, Row, repeated, timed, value
 
-# One of each family of rudy, and the smallest of be and the first of bqp250
+# One of each family of rudy, the two smallest of be, and one of bqp250
 RACE = ["g05_80.0", "g05_100.5", "pm1s_100.0", "pm1d_80.0", "w01_100.0", "w05_100.0"]
-RACE += ["pw01_100.0", "w09_100.0", "be100.1", "be120.3.5", "bqp250-1", "bqp250-3"]
+RACE += ["pw01_100.0", "w09_100.0", "be100.1", "be120.3.5", "bqp250-3"]
 LIBRARY = [
     *(f"bqp250-{k}" for k in range(1, 11)),
     *("G11", "G12", "G13"),
