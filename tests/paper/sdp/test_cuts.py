@@ -42,7 +42,7 @@ def test_slacks_are_never_negative_and_tidying_keeps_them(seed):
     before = slack_at_all_spins(cliques, False)
     assert min(before.min(), slack_at_all_spins(cycles, True).min()) > -1e-9
     tidy_cliques(*cliques[:2])
-    assert slack_at_all_spins(cliques.active(), False) == pytest.approx(before, abs=1e-4)
+    assert slack_at_all_spins(cliques, False) == pytest.approx(before, abs=1e-4)
 
 
 def test_an_inequality_is_kept_once_whatever_its_spelling():

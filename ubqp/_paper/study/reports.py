@@ -112,10 +112,10 @@ class ControlReport(Report):
         """`change` is that of the exact mean in each descent, and `moved` that of the rank."""
         self._numbers |= {
             "Descents": change.size,
-            "MeanRaised": (change > 0).sum(axis=None),
+            "MeanRaised": (change > 0).to_numpy().sum(),
             "MeanMostDown": f"{-change.min(axis=None):.2g}",
-            "RankLowered": (moved < 0).sum(axis=None),
-            "RankRaised": (moved > 0).sum(axis=None),
+            "RankLowered": (moved < 0).to_numpy().sum(),
+            "RankRaised": (moved > 0).to_numpy().sum(),
         }
         columns = {
             "mean raised": (change > 0).sum(),
@@ -199,7 +199,7 @@ class ControlReport(Report):
         self._numbers |= {
             "PlainRank": f"{rank['sdp'].median():.0f}",
             "TightRank": f"{rank['tight'].median():.0f}",
-            "TightLowered": f"{lowered.sum(axis=None)} of {lowered.size}",
+            "TightLowered": f"{lowered.to_numpy().sum()} of {lowered.size}",
         }
         return self._table("tightened", shown)
 

@@ -72,7 +72,10 @@ def sign_of(literal: int) -> float:
 
 @inline
 def _key(literals: np.ndarray, low: int, high: int) -> int:
-    """A hash of the signed pairs around a list. A collision would only lose an inequality."""
+    """A hash of the signed pairs around a list.
+
+    Two cliques that each repeat a spin can collide. That only loses an inequality.
+    """
     key, last = np.uint64(0), np.uint64(literals[high - 1] ^ 1)
     for k in range(low, high):
         this = np.uint64(literals[k])
