@@ -18,7 +18,7 @@ from ubqp._solver.solve import guard, log, store
 from ubqp._verify.files import read_proof, read_result
 
 VERSION_1 = Path(__file__).parents[2] / "version-1"
-NAME, HARDER = "gen-dense-150", "gen-dense-150-2"
+NAME, HARDER, ENDLESS = "gen-dense-150", "gen-dense-150-2", "gen-dense-300"
 PROBLEM = ubqp.load(NAME)
 LIBRARY = f"""
 import sys, ubqp
@@ -76,11 +76,11 @@ def test_sigterm_stores_the_result_and_still_ends_a_program(path):
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
 def test_the_command_stores_what_it_reports_when_it_is_stopped(name, path):
-    command = ["-m", "ubqp", "solve", HARDER, "--gap", "0", "--json", "--output"]
+    command = ["-m", "ubqp", "solve", ENDLESS, "--gap", "0", "--json", "--output"]
     status, report = stopped(command, path, name, 1)
     assert (status, json.loads(report)["status"]) == (0, "interrupted")
     assert read_result(path)["bound"] == json.loads(report)["bound"]
-    verify(ubqp.load(HARDER), path)
+    verify(ubqp.load(ENDLESS), path)
 
 
 def test_leaves_closed_at_a_wider_gap_are_opened_again(path):
