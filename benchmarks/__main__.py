@@ -7,8 +7,8 @@ import argparse
 import shutil
 from pathlib import Path
 
-from ubqp._paper.study.records import environment, read_record, write_record
-from ubqp._solver.solve.warm_up import compile_kernels
+from ubqp._solve.warm_up import compile_kernels
+from ubqp._study.records import environment, read_record, write_record
 
 from . import (
     constraints,

@@ -11,8 +11,8 @@ from typing import Any
 from unittest.mock import patch
 
 import ubqp
-from ubqp._solver.proof.node import process
-from ubqp._solver.solve import stages
+from ubqp._proof.node import process
+from ubqp._solve import stages
 from ubqp._verify.files import read_result
 
 from .measure import Part, Row, timed, value

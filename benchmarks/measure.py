@@ -11,10 +11,10 @@ import numpy as np
 
 from ubqp import Problem
 from ubqp._base.clock import Clock
-from ubqp._solver.search.incumbent import Incumbent, Solution
-from ubqp._solver.solve.progress import Progress
-from ubqp._solver.solve.stages import Stages
-from ubqp._solver.solve.store import Store
+from ubqp._solve.incumbent import Incumbent, Solution
+from ubqp._solve.progress import Progress
+from ubqp._solve.stages import Stages
+from ubqp._solve.store import Store
 
 OUTPUT = ContextVar("OUTPUT", default=Path("ubqp-output"))  # the folder of the records
 T = TypeVar("T")

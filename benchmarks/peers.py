@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ubqp import Point, Problem
 from ubqp._base.machine import available_cores
-from ubqp._paper.sdp.interior import skip_recheck
+from ubqp._sdp.interior import skip_recheck
 
 from .measure import timed
 

@@ -14,7 +14,7 @@ from scipy import sparse
 import ubqp
 from ubqp._base.blas import serial_blas
 from ubqp._base.machine import available_cores
-from ubqp._paper.study.settings import surrogates
+from ubqp._study.settings import surrogates
 
 from .measure import Part, Row, repeated, timed, timer, value
 

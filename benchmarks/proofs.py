@@ -10,7 +10,7 @@ import networkx as nx
 import numpy as np
 
 import ubqp
-from ubqp._solver.search.incumbent import Solution
+from ubqp._solve.incumbent import Solution
 from ubqp.study import Case, published
 
 from . import exact_peers

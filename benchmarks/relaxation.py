@@ -10,7 +10,7 @@ import numpy as np
 import ubqp
 from ubqp._base.blas import serial_blas
 from ubqp._base.clock import Clock
-from ubqp._paper.sdp.mixing import Ascent
+from ubqp._sdp.mixing import Ascent
 
 from . import peers
 from .measure import Part, Row, relaxed_cut, repeated, timed

@@ -13,9 +13,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import ubqp
-from ubqp._paper.sdp.mixing import Mixer
-from ubqp._paper.study.case import Case
-from ubqp._solver.solve.warm_up import compile_kernels
+from ubqp._sdp.mixing import Mixer
+from ubqp._solve.warm_up import compile_kernels
+from ubqp._study.case import Case
 
 from .measure import Part, Row, repeated, timed, value
 

@@ -11,7 +11,7 @@ from scipy import sparse
 
 import ubqp
 from ubqp._base.machine import available_cores
-from ubqp._paper.study.tables import best_known, published
+from ubqp._study.tables import best_known, published
 
 from . import peers
 from .measure import Part, Row, run_stages, timed, value

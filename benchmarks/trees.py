@@ -16,11 +16,11 @@ import numpy as np
 
 import ubqp
 from ubqp._base.clock import Clock
-from ubqp._paper.sdp.cuts import tightened
-from ubqp._solver.proof import node, parts
-from ubqp._solver.search.incumbent import SMALLEST_GAP, Incumbent, relative_gap
-from ubqp._solver.solve.log import Log
-from ubqp._solver.solve.store import Store
+from ubqp._proof import node, parts
+from ubqp._sdp.cuts import tightened
+from ubqp._solve.incumbent import SMALLEST_GAP, Incumbent, relative_gap
+from ubqp._solve.log import Log
+from ubqp._solve.store import Store
 from ubqp._verify.files import Claim, read_proof, read_result
 
 from .measure import Part, Row

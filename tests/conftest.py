@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, settings
 
 import ubqp
 from ubqp._cli import main
-from ubqp._paper.io.registry import registry
+from ubqp._io.registry import registry
 
 settings.register_profile(
     "quick",

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 import ubqp
-from ubqp._paper.sdp import cholesky
-from ubqp._solver.solve import stages
+from ubqp._sdp import cholesky
+from ubqp._solve import stages
 
 KINDS = {
     "gen-signed-60": "cholesky",

@@ -12,8 +12,8 @@ import pytest
 import yaml
 from packaging.requirements import Requirement
 
-from ubqp._paper.batch.execute import run_notebook
-from ubqp._paper.batch.plan import notebook, parameters
+from ubqp._study.batch.execute import run_notebook
+from ubqp._study.batch.plan import notebook, parameters
 
 ROOT = Path(__file__).resolve().parents[1]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
@@ -90,10 +90,10 @@ def test_the_pins_and_the_conda_environment_follow_pyproject():
 
 LAYERS = [
     *("_base", "_verify"),
-    *("_paper.model", "_paper.sdp", "_paper.rank", "_paper.io", "_paper.study", "_paper.batch"),
-    *("_solver.search", "_solver.proof", "_solver.solve"),
+    *("_model", "_sdp", "_rank", "_io", "_study", "_study.batch"),
+    *("_search", "_proof", "_solve"),
 ]
-NUMERICAL = ("_paper.model", "_paper.sdp", "_paper.rank", "_solver.search", "_solver.proof")
+NUMERICAL = ("_model", "_sdp", "_rank", "_search", "_proof")
 
 
 @pytest.mark.parametrize("layer", LAYERS)
@@ -123,13 +123,12 @@ def test_notebooks_use_documented_names_only(path):
 
 
 def test_the_private_names_of_release_0_1s_notebooks_still_exist(tmp_path):
+    from ubqp._rank import baselines
     from ubqp._rank.iterates import DenseIterate
+    from ubqp._study import control, latex, plots, ranks, tables
     from ubqp._study.case import Case
     from ubqp._study.records import pack, read_records
     from ubqp._study.settings import surrogates, title
-
-    from ubqp._rank import baselines
-    from ubqp._study import control, latex, plots, ranks, tables
 
     used = {
         baselines: "trace_norm log_det irls random_projection rank_increment violation",

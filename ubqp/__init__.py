@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ._base.errors import InputError, InputWarning
-    from ._paper.io.load import load
-    from ._paper.model.problem import Problem
-    from ._paper.rank.collapse import collapse
-    from ._paper.rank.descent import descend
-    from ._paper.rank.rounding import expected_value, round_hyperplanes
-    from ._paper.rank.surrogates import Schatten, SingularValues, Surrogate
-    from ._paper.sdp.point import Point
-    from ._paper.sdp.relax import relax
-    from ._solver.solve.solve import solve
-    from ._solver.solve.verify import verify
+    from ._io.load import load
+    from ._model.problem import Problem
+    from ._rank.collapse import collapse
+    from ._rank.descent import descend
+    from ._rank.rounding import expected_value, round_hyperplanes
+    from ._rank.surrogates import Schatten, SingularValues, Surrogate
+    from ._sdp.point import Point
+    from ._sdp.relax import relax
+    from ._solve.solve import solve
+    from ._solve.verify import verify
     from ._verify.rejected import Rejected
 
 __version__ = "0.2.0"
@@ -47,20 +47,20 @@ __all__ = [
 _HOMES = {
     "InputError": "_base.errors",
     "InputWarning": "_base.errors",
-    "Point": "_paper.sdp.point",
-    "Problem": "_paper.model.problem",
+    "Point": "_sdp.point",
+    "Problem": "_model.problem",
     "Rejected": "_verify.rejected",
-    "Schatten": "_paper.rank.surrogates",
-    "SingularValues": "_paper.rank.surrogates",
-    "Surrogate": "_paper.rank.surrogates",
-    "collapse": "_paper.rank.collapse",
-    "descend": "_paper.rank.descent",
-    "expected_value": "_paper.rank.rounding",
-    "load": "_paper.io.load",
-    "relax": "_paper.sdp.relax",
-    "round_hyperplanes": "_paper.rank.rounding",
-    "solve": "_solver.solve.solve",
-    "verify": "_solver.solve.verify",
+    "Schatten": "_rank.surrogates",
+    "SingularValues": "_rank.surrogates",
+    "Surrogate": "_rank.surrogates",
+    "collapse": "_rank.collapse",
+    "descend": "_rank.descent",
+    "expected_value": "_rank.rounding",
+    "load": "_io.load",
+    "relax": "_sdp.relax",
+    "round_hyperplanes": "_rank.rounding",
+    "solve": "_solve.solve",
+    "verify": "_solve.verify",
 }
 
 if not TYPE_CHECKING:

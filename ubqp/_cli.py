@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING
 
 from . import __version__
 from ._base.errors import Doubt, InputError
-from ._paper.io.formats import FORMATS
-from ._paper.io.options import Options
+from ._io.formats import FORMATS
+from ._io.options import Options
 
 if TYPE_CHECKING:
-    from ._paper.model.problem import Problem
-    from ._solver.search.incumbent import Solution
+    from ._model.problem import Problem
+    from ._solve.incumbent import Solution
 
 SHOWN = 12  # variables in the report
 BOUNDS = {
@@ -140,7 +140,7 @@ def _options(args: argparse.Namespace) -> Options:
 
 
 def _load(source: str, options: Options) -> "Problem":
-    from ._paper.io.load import read
+    from ._io.load import read
 
     problem = read(source, options)
     for note in problem.notes:
@@ -150,9 +150,9 @@ def _load(source: str, options: Options) -> "Problem":
 
 
 def _solve(args: argparse.Namespace) -> int:
-    from ._solver.solve.guard import sigterm_as_interrupt
-    from ._solver.solve.solve import solve
-    from ._solver.solve.store import NotStored
+    from ._solve.guard import sigterm_as_interrupt
+    from ._solve.solve import solve
+    from ._solve.store import NotStored
 
     if args.output and args.output.resolve() == Path(args.problem).resolve():
         raise InputError(f"--output {args.output} would overwrite the problem")
@@ -170,7 +170,7 @@ def _solve(args: argparse.Namespace) -> int:
 
 
 def _report(problem: "Problem", best: "Solution", as_json: bool) -> str:
-    from ._solver.solve.store import summary
+    from ._solve.store import summary
 
     if as_json:
         return json.dumps(summary(problem, best))
@@ -216,15 +216,15 @@ def _verify(args: argparse.Namespace) -> int:
 
 def _stored_and_given(stored: Options, args: argparse.Namespace) -> Options:
     """The flags override the stored options, of which a named instance takes only the sense."""
-    from ._paper.io.load import is_file
+    from ._io.load import is_file
 
     given = {name: value for name, value in asdict(_options(args)).items() if value is not None}
     return replace(stored if is_file(args.problem) else Options(sense=stored.sense), **given)
 
 
 def _run(args: argparse.Namespace) -> int:
-    from ._paper.batch.batch import run_batch
-    from ._paper.batch.plan import TABLES, plan
+    from ._study.batch.batch import run_batch
+    from ._study.batch.plan import TABLES, plan
 
     numbers = args.notebooks.split(",")
     jobs = plan(args.instances, args.start or [], numbers, dict(args.parameter), _options(args))

@@ -1,7 +1,7 @@
 """The notebooks' plot style, colours and figures. docs/study.md describes each name."""
 
-from ._paper.study.figures import bounds, dots, finding, level_bins, sweep
-from ._paper.study.plots import (
+from ._study.figures import bounds, dots, finding, level_bins, sweep
+from ._study.plots import (
     BLACK,
     BLUE,
     GREEN,

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._base.errors import check_integer, import_extra
-from ._paper.model.exact import integer_scale
-from ._solver.solve.solve import solve
+from ._model.exact import integer_scale
+from ._solve.solve import solve
 
 if TYPE_CHECKING:
     import dimod

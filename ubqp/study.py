@@ -3,15 +3,15 @@
 docs/study.md describes each name.
 """
 
-from ._paper.study.benchmarks import Benchmarks
-from ._paper.study.case import Case, rounding_values
-from ._paper.study.control import paired, sweep
-from ._paper.study.ranks import explain as explain_ranks
-from ._paper.study.ranks import other_starts
-from ._paper.study.records import read_records
-from ._paper.study.reports import ControlReport, TablesReport, row_of_table
-from ._paper.study.settings import STARTS, title
-from ._paper.study.tables import cells, frame, published, shortfall, wide
+from ._study.benchmarks import Benchmarks
+from ._study.case import Case, rounding_values
+from ._study.control import paired, sweep
+from ._study.ranks import explain as explain_ranks
+from ._study.ranks import other_starts
+from ._study.records import read_records
+from ._study.reports import ControlReport, TablesReport, row_of_table
+from ._study.settings import STARTS, title
+from ._study.tables import cells, frame, published, shortfall, wide
 
 __all__ = [
     "STARTS",

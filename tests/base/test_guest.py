@@ -12,7 +12,7 @@ import pytest
 import ubqp
 from ubqp._base import machine
 from ubqp._base.kernels import cache
-from ubqp._paper.sdp.certificate import Dual
+from ubqp._sdp.certificate import Dual
 
 THREADS = """
 import os, signal, sys, threading, warnings
@@ -69,7 +69,7 @@ def test_the_cache_follows_all_sources_and_damage_is_a_miss(tmp_path):
     program = f"""
 import sys; sys.path.insert(0, {str(tmp_path)!r})
 import numpy as np
-from ubqp._paper.sdp.point import _row_products, row_products
+from ubqp._sdp.point import _row_products, row_products
 first = np.zeros(1, np.int32)
 print(row_products(np.ones((1, 4)), first, first), len(_row_products.stats.cache_hits))
 """

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from ubqp import Problem, Rejected, solve, verify
-from ubqp._solver.solve import stages
+from ubqp._solve import stages
 from ubqp._verify.files import read_result
 
 

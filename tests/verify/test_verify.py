@@ -17,8 +17,8 @@ from scipy import sparse
 import ubqp
 from benchmarks import soundness, trees
 from ubqp import Problem, Rejected, solve, verify
-from ubqp._paper.sdp import cholesky
-from ubqp._solver.solve import log, stages
+from ubqp._sdp import cholesky
+from ubqp._solve import log, stages
 from ubqp._verify import leaf, objective
 from ubqp._verify.files import Claim, read_proof, read_result
 

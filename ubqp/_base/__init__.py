@@ -1,1 +1,1 @@
-"""What both halves stand on: errors, clocks, the cost model, the machine and the compiler."""
+"""What all else stands on: errors, clocks, the cost model, the machine and the compiler."""

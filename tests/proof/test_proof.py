@@ -1,0 +1,104 @@
+"""Branch and bound against brute force and published optima, and how it stops."""
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import ubqp
+from benchmarks import trees
+from ubqp import Problem, solve, verify
+from ubqp._base.clock import Clock
+from ubqp._io.registry import registry
+from ubqp._proof import node, tree
+from ubqp._solve.incumbent import Incumbent
+from ubqp._solve.store import Store
+from ubqp._verify.files import read_proof, read_result
+
+
+def test_the_tree_alone_finds_the_optimum_and_no_forged_proof_passes():
+    (row,) = trees.trees("0..159")
+    assert row["faults"] == []
+    assert min(row["branched"], row["gap"], row["optimal"]) > 10
+    assert row["forgeries"] > 200
+
+
+@pytest.mark.parametrize(
+    "name", ["g05_80.0", "be100.1", "bqp250-3", "G11", "t2g10_5555", "ising2.5-100_5555"]
+)
+def test_published_optima_are_proved(name, real, tmp_path):
+    best = solve(real(name), gap=0, output=tmp_path / "best.json")
+    assert (best.status, best.value) == ("optimal", float(registry()[name]["best_known"]))
+    verify(real(name), tmp_path / "best.json")
+
+
+def test_the_plain_call_proves_small_problems():
+    club = nx.Graph(nx.karate_club_graph().edges)
+    best = solve(Problem.from_graph(club))
+    assert (best.value, best.status, best.bound_kind) == (61, "optimal", "tree")
+    assert solve(ubqp.load("gen-beasley-50")).status == "optimal"
+
+
+@pytest.mark.parametrize("sense", ["min", "max"])
+def test_the_run_ends_at_the_gap_that_was_asked_for(sense, tmp_path):
+    problem = ubqp.load("gen-signed-200", sense=sense)
+    best = solve(problem, gap=0.08, output=tmp_path / "best.json")
+    assert (best.status, best.bound_kind) == ("gap", "tree")
+    assert 0 < best.gap <= 0.08
+    verify(problem, tmp_path / "best.json")
+    seconds, values, bounds = (problem._form.sign * column for column in best.history.values())
+    assert (np.diff(abs(seconds)) > 0).all()
+    assert np.diff(values).min() >= 0 >= np.diff(bounds).max()
+    assert (best.history["value"][-1], best.history["bound"][-1]) == (best.value, best.bound)
+
+
+def test_real_weights_end_at_a_millionth():
+    best = solve(ubqp.load("gen-glass-64"), gap=0)
+    assert best.status == "gap"
+    assert 0 < best.gap <= 1e-6
+
+
+def test_independent_components_are_proved_one_by_one(tmp_path):
+    pieces = [ubqp.load(f"gen-dense-30-{seed}") for seed in range(8)]
+    Q = {(k * 30 + i, k * 30 + j): w for k, p in enumerate(pieces) for (i, j), w in entries(p)}
+    problem, path = Problem.from_qubo(Q, sense="max"), tmp_path / "best.json"
+    best = solve(problem, gap=0, output=path)
+    assert (best.status, best.value) == ("optimal", sum(solve(p, gap=0).value for p in pieces))
+    assert len(read_proof(read_result(path), path).claims) == len(pieces)
+    verify(problem, path)
+
+
+def entries(qubo):
+    yield from qubo.quadratic.todok().items()
+    yield from (((i, i), h) for i, h in enumerate(qubo.linear))
+
+
+def test_a_time_limit_leaves_a_proof_of_the_bound_so_far(tmp_path):
+    problem = ubqp.load("gen-dense-300")
+    best = solve(problem, 1.5, gap=0, output=tmp_path / "best.json")
+    assert best.status == "time_limit"
+    verify(problem, tmp_path / "best.json")
+
+
+def test_past_the_memory_budget_few_nodes_wait(monkeypatch):
+    monkeypatch.setattr(node._Work, "_stalled", lambda *_: True)
+
+    def depth_and_most_waiting(memory):
+        monkeypatch.setattr(tree, "MEMORY", memory)
+        incumbent = Incumbent(ubqp.load("gen-signed-200"), Clock().halt, gap=0)
+        incumbent.offer(solve(incumbent.problem).x)
+        search, depth = Store(None, incumbent).plant(), 0
+        for _ in range(40):
+            job = search.take()
+            search.give(job, node.process(*job, 0, Clock()))
+            depth = max(depth, len(job.node.path))
+        return depth, len(list(search.open_claims()))
+
+    (shallow, many), (deep, few) = map(depth_and_most_waiting, (2**29, -1))
+    assert few <= deep + 2 < many
+    assert shallow < deep
+
+
+def test_a_gap_that_is_out_of_reach_ends_the_run(monkeypatch):
+    monkeypatch.setattr("ubqp._sdp.cholesky.MAX_ROWS", 0)
+    best = solve(ubqp.load("gen-sparse-400"), gap=0)
+    assert (best.status, best.bound_kind) == ("finished", "probabilistic")

@@ -1,0 +1,134 @@
+"""The inequalities, their Lagrangian, and `relax(cuts=True)` against an interior-point solve."""
+
+from itertools import combinations, product
+
+import cvxpy as cp
+import networkx as nx
+import numba
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+
+import ubqp
+from ubqp import InputError, Problem, relax
+from ubqp._base.clock import Clock
+from ubqp._base.kernels.jit import rows_of
+from ubqp._sdp.cuts import bound, lagrangian
+from ubqp._sdp.cuts.inequalities import Pool, slack_terms, tidy_cliques
+from ubqp._sdp.cuts.tightened import Start, Tightened
+from ubqp._sdp.point import unit_rows
+from ubqp._verify.files import Claim
+from ubqp._verify.leaf import leaf_bound
+from ubqp._verify.objective import spin_terms
+
+SPINS = np.array(list(product((-1, 1), repeat=6)))
+
+
+def random_pool(rng, lengths):
+    return Pool.of([(rng.integers(0, 12, (4, m)), 0.1 + rng.random(4)) for m in lengths])
+
+
+def slack_at_all_spins(pool, cyclic):
+    (i, j, w), constant = slack_terms(tuple(pool), cyclic)
+    return (SPINS[:, i] * SPINS[:, j]) @ w + constant
+
+
+@given(st.integers(0, 10**6))
+def test_slacks_are_never_negative_and_tidying_keeps_them(seed):
+    rng = np.random.default_rng(seed)
+    cliques, cycles = random_pool(rng, (5, 3, 7)), random_pool(rng, (3, 6, 4))
+    before = slack_at_all_spins(cliques, False)
+    assert min(before.min(), slack_at_all_spins(cycles, True).min()) > -1e-9
+    tidy_cliques(*cliques[:2])
+    assert slack_at_all_spins(cliques, False) == pytest.approx(before, abs=1e-4)
+
+
+def test_an_inequality_is_kept_once_whatever_its_spelling():
+    pool = Pool.of([(np.array([[0, 2, 5], [4, 3, 1], [0, 2, 4], [0, 2, 6]]), [1, 2, 4, 0])])
+    tidy_cliques(*pool[:2])
+    assert pool.active().multipliers.tolist() == [3, 4]
+
+
+def test_the_gradient_is_that_of_the_value():
+    rng = np.random.default_rng(0)
+    A = np.triu(rng.standard_normal((6, 6)), 1)
+    graph = rows_of(sparse.csr_array(A + A.T), np.float32)
+    pools = [random_pool(rng, (3, 5)), random_pool(rng, (3, 4))]
+    pools = [(*pool, np.full(8, 0.05, np.float32), np.zeros(8, np.float32)) for pool in pools]
+
+    evaluate = numba.njit(lambda *arguments: lagrangian.evaluate(*arguments))
+
+    def at(V):
+        G = np.zeros((6, 64), np.float32)
+        return evaluate(graph, *pools, unit_rows(V).astype(np.float32), G), G
+
+    V, direction = unit_rows(rng.standard_normal((6, 64))), rng.standard_normal((6, 64))
+    slope = (at(V + 1e-3 * direction)[0] - at(V - 1e-3 * direction)[0]) / 2e-3
+    assert 2 * np.vdot(at(V)[1], direction) == pytest.approx(slope, rel=5e-3)
+    assert all(forces.any() for *_, forces in pools)
+
+
+def test_the_bound_is_at_least_as_tight_as_all_triangles():
+    problem = ubqp.load("gen-dense-16-3")
+    form = problem._form
+    X = cp.Variable(form.A.shape, PSD=True)
+    i, j, k = np.array(list(combinations(range(form.size), 3))).T
+    signs = [(1, 1), (1, -1), (-1, 1), (-1, -1)]
+    triangles = [a * X[i, j] + b * X[i, k] + a * b * X[j, k] >= -1 for a, b in signs]
+    model = cp.Problem(cp.Maximize(cp.trace(form.A @ X)), [cp.diag(X) == 1, *triangles])
+    full = form.constant + model.solve(solver="CLARABEL")
+    plain, tight = relax(problem).bound, relax(problem, cuts=True).bound
+    assert ubqp.solve(problem).value <= tight < full + 0.05 * (plain - full) < plain
+
+
+@pytest.mark.parametrize(
+    ("graph", "optimum"),
+    [(nx.complete_graph(5), 6), (nx.cycle_graph(61), 60), (nx.petersen_graph(), 12)],
+    ids=["a pentagon", "a cycle", "triangles"],
+)
+def test_each_family_closes_its_own_example(graph, optimum):
+    problem = Problem.from_graph(graph)
+    plain, tight = relax(problem).bound, relax(problem, cuts=True).bound
+    assert optimum <= tight < optimum + 0.05 * (plain - optimum)
+
+
+def test_a_large_sparse_problem_gets_cycles_and_stays_sparse():
+    problem = ubqp.load("gen-torus-4900")
+    tight = relax(problem, cuts=True, max_iter=300)
+    assert (tight.bound_kind, tight.status) == ("cholesky", "max_iter")
+    assert ubqp.solve(problem).value <= tight.bound < 0.93 * relax(problem, tol=1e-3).bound
+
+
+@pytest.mark.parametrize("limit", [{"max_iter": 0}, {"max_iter": 60}, {"time_limit": 0}])
+@pytest.mark.parametrize("sense", ["min", "max"])
+def test_the_value_is_that_of_the_point_wherever_it_stops(limit, sense):
+    problem = ubqp.load("gen-beasley-60", sense=sense)
+    tight, form = relax(problem, cuts=True, **limit), problem._form
+    assert tight.status in limit
+    assert tight.value == pytest.approx(form.in_user_units((form.A * tight.point.dense()).sum()))
+    assert form.sign * tight.bound >= form.sign * ubqp.solve(problem).value
+    assert form.sign * tight.bound >= form.sign * tight.value
+
+
+@pytest.mark.parametrize("rows", [600, 0], ids=["dense", "sparse"])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_tightest_bound_that_factorises_passes_the_exact_check(seed, rows, monkeypatch):
+    monkeypatch.setattr(bound, "DENSE_ROWS", rows)
+    problem = ubqp.load(f"gen-heavy-40-{seed}")
+    i, j, w = problem._form.edges
+    relaxation = Tightened(40, (i.view(np.uint32), j.view(np.uint32), w), Start.cold(), [0])
+    fixed = relaxation.fix(1, Clock())
+    low, high = fixed.least, 2 * fixed.least
+    for _ in range(60):
+        middle = (low + high) / 2
+        low, high = (middle, high) if fixed.prove(middle, Clock()) is None else (low, middle)
+    claim = Claim(0, (), 0, fixed.prove(high, Clock()))
+    assert high * (1 - 1e-9) < leaf_bound(spin_terms(problem)[1], claim) <= high
+
+
+@pytest.mark.parametrize("bad", [{"cuts": "yes"}, {"cuts": True, "solver": "cvxpy"}])
+def test_bad_parameters_are_named(bad):
+    with pytest.raises(InputError, match="^cuts"):
+        relax(Problem([[0, 1], [1, 0]]), **bad)

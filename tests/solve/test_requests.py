@@ -1,0 +1,138 @@
+"""What users ask of every sampler: a start, a target, and several solutions."""
+
+import json
+from itertools import product
+
+import dimod
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import ubqp
+from benchmarks import soundness
+from ubqp import InputError, Problem, solve
+from ubqp.sampler import UBQPSampler
+
+GRAPH = nx.relabel_nodes(nx.gnm_random_graph(200, 2000, seed=0), "v{}".format)
+PROBLEM = Problem.from_graph(GRAPH)
+
+
+@pytest.fixture(scope="module")
+def good(tmp_path_factory):
+    path = tmp_path_factory.mktemp("stored") / "good.json"
+    return solve(PROBLEM, 0.2, output=path), path
+
+
+FORMS = {
+    "vector": lambda best, _: best.x,
+    "sides": lambda best, _: (best.x > 0).tolist(),
+    "rows": lambda best, _: np.array([np.ones(200), best.x]),
+    "dict": lambda best, _: dict(zip(best.labels[::-1], best.x[::-1], strict=True)),
+    "Series": lambda best, _: pd.Series(best.x, best.labels).sort_index(),
+    "DataFrame": lambda best, _: pd.DataFrame([best.x], columns=best.labels).sort_index(axis=1),
+    "result": lambda best, _: best,
+    "path": lambda _, path: path,
+    "mixed": lambda best, path: [np.ones(200), str(path)],
+    "samples": lambda best, _: dimod.SampleSet.from_samples(
+        ([best.x > 0], best.labels), "BINARY", 0
+    ),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_the_answer_is_never_worse_than_its_start(form, good):
+    best = solve(PROBLEM, 0, initial=FORMS[form](*good))
+    assert best.value >= good[0].value > solve(PROBLEM, 0).value
+
+
+def test_a_stored_result_serves_another_problem_by_its_labels(good):
+    other = nx.Graph(list(GRAPH.edges)[:0:-1])
+    assert solve(Problem.from_graph(other), 0, initial=good[1]).value >= good[0].value - 1
+
+
+@pytest.mark.parametrize(
+    ("initial", "cause"),
+    [
+        (np.ones(199), r"initial has shape \(199,\); the problem has 200"),
+        (np.full(200, 2), "initial must hold only -1 and 1"),
+        ({"v0": 1}, "initial lacks the variable 'v1'"),
+        (["up"] * 200, "initial holds 'up'"),
+        (1, r"initial has shape \(\)"),
+        ("absent.json", "cannot be read"),
+    ],
+)
+def test_a_wrong_start_is_named(initial, cause):
+    with pytest.raises(InputError, match=cause):
+        solve(PROBLEM, 0, initial=initial)
+
+
+@pytest.mark.parametrize("text", ["{}\n", "[{}]", "0,1\n"])
+def test_the_command_starts_from_numbers(text, cli, write):
+    best = solve(ubqp.load("gen-signed-100"), 0.1)
+    path = write(text.format(", ".join(map(str, best.x))), "start.txt")
+    status, out, error = cli(
+        "solve", "gen-signed-100", "--time-limit=0", "--json", "--initial", path
+    )
+    if text == "0,1\n":
+        assert (status, "start.txt holds no solution of this problem" in error) == (2, True)
+    else:
+        assert json.loads(out)["value"] == best.value
+
+
+@pytest.mark.parametrize("sense", ["min", "max"])
+def test_a_target_ends_the_run(sense):
+    problem = ubqp.load("gen-signed-600", sense=sense)
+    sign, goal = problem._form.sign, 0.97 * solve(problem, 0.2).value
+    best = solve(problem, 600, target=goal)
+    assert (best.status, sign * best.value >= sign * goal) == ("target", True)
+    assert solve(problem, 0.05, target=2 * goal).status == "time_limit"
+
+
+@pytest.mark.parametrize("limit", [None, 600])
+def test_a_frustrated_ring_gives_ten_optima(limit, tmp_path):
+    ring = Problem.from_ising(None, {(k, (k + 1) % 41): 1 for k in range(41)})
+    best = solve(ring, limit, solutions=10, output=tmp_path / "best.json")
+    assert (best.status, best.values.tolist()) == ("optimal", [-39] * 10)
+    assert len(np.unique(best.solutions * best.solutions[:, :1], axis=0)) == 10
+    assert (best.solutions[0] == best.x).all()
+    ubqp.verify(ring, tmp_path / "best.json")
+
+
+@given(st.integers(0, 10**6), st.integers(1, 40))
+def test_small_problems_give_exactly_the_best_solutions(seed, count):
+    problem = soundness.random_problem(seed)
+    form, rows = problem._form, product((0 if problem.kind == "qubo" else -1, 1), repeat=problem.n)
+    values = [problem.value(x) for x in rows if x[0] == 1 or not form.symmetric]
+    best = solve(problem, solutions=count)
+    assert best.values.tolist() == sorted(values, reverse=form.sign > 0)[:count]
+    assert [problem.value(x) for x in best.solutions] == best.values.tolist()
+
+
+def test_beyond_enumeration_the_solutions_are_still_the_best_here(monkeypatch):
+    problem = ubqp.load("gen-dense-22")
+    exact = solve(problem, solutions=8).values
+    monkeypatch.setattr("ubqp._solve.solve.MAX_ENUMERATED", 0)
+    assert solve(problem, solutions=8).values.tolist() == exact.tolist()
+
+
+def test_the_sampler_takes_dimods_names():
+    model, sampler = dimod.generators.ran_r(1, 150, seed=0), UBQPSampler()
+    samples = sampler.sample(model, 0.3, num_reads=5)
+    assert len(samples.aggregate()) == 5
+    dimod.testing.assert_sampleset_energies(samples, model)
+    for states in (samples, samples.first.sample, (samples.record.sample, samples.variables)):
+        assert sampler.sample(model, 0, initial_states=states).first.energy <= samples.first.energy
+    threshold = 0.9 * samples.first.energy
+    assert sampler.sample(model, 600, energy_threshold=threshold).info["status"] == "target"
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_samplers_bound_never_exceeds_dimods_energies(dtype):
+    for seed in range(40):
+        model = dimod.generators.gnp_random_bqm(7, 0.8, "SPIN", random_state=seed)
+        model = dimod.BQM(model, dtype=dtype)
+        lowest = dimod.ExactSolver().sample(model).first.energy
+        assert float(lowest) - 1e-3 < UBQPSampler().sample(model).info["bound"] <= float(lowest)

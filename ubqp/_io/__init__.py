@@ -1,0 +1,1 @@
+"""Files and names: `load`, the table of formats, and the named instances."""

@@ -1,0 +1,237 @@
+"""Edge lists: two labels and perhaps a weight in each row, below an optional title and header."""
+
+import ast
+import re
+from array import array
+from collections.abc import Hashable, Sequence
+from unicodedata import normalize
+
+import numpy as np
+
+from ubqp._base.errors import Doubt, InputError, check_size
+from ubqp._model.edges import Attributes
+from ubqp._model.terms import Terms
+
+from .columns import choose_columns, commented_header, names_a_graph, names_columns
+from .indexed import without_repeats
+from .numerals import NUMBER, fail
+from .options import Options
+from .table import Labelled, Row, Table, numeric, split
+
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+_WHOLE = re.compile(r"-?[0-9]{1,15}\.0+|-?[0-9]\.[0-9]+e\+(0[0-9]|1[0-4])")  # an integer as a float
+
+
+def read_edges(table: Table, options: Options, *, multigraph: bool) -> tuple[Terms, list[str]]:
+    """`options.header` says whether the first row names the columns; None lets the content say."""
+    header, attributes = options.header, Attributes(options.weight or "weight")
+    width = max(
+        (len(row.fields) for row in table.head[-3:]), key=[len(r.fields) for r in table.head].count
+    )
+    top = table.head[:6]
+    named = [row for row in top if header is not False and names_columns(row, top, width)]
+    named = [row for row in named if names_a_graph(row)] or named
+    names: Row | None = named[-1] if named else None
+    first = (
+        table.after(names) if names else next((r for r in top if not _is_title(r, width)), top[0])
+    )
+    if header and not names and first:
+        names, first = first, table.after(first)
+    if first is None:
+        raise fail(top[-1].line, "there are no edges below the header")
+    if re.fullmatch(r"[(\[]+[^)\]]*", first.fields[0]):
+        raise fail(first.line, "these are pairs in brackets; write each as 'a,b' or 'a b'")
+    comment = None if names or header is False else commented_header(table, first)
+    columns, notes = choose_columns(names or comment, first, options.weight)
+    width = len((names or first).fields)
+    terms = _body(table, first, columns, width, attributes)
+    notes += attributes.notes()
+    _check_comments(table, first, terms.labels, columns, width)
+    if header is None and not (names or comment) and (second := table.after(first)):
+        is_header, doubt = _is_header(table, first, terms)
+        notes += doubt
+        if is_header:
+            names, terms = first, _body(table, second, columns, 2, attributes)
+    for row in top:  # nothing that could be an edge is passed over
+        if row.line <= (names.line if names else first.line - 1):
+            faulty = _has_label(row, terms.labels) or (not names and _lacks_weight(table, row))
+            if faulty and not (header and row is names):
+                raise fail(
+                    row.line, f"{' '.join(row.fields)[:60]!r} is neither an edge nor a header"
+                )
+            like_an_edge = row != names and len(row.fields) == width == 2
+            note = Doubt if like_an_edge else str
+            notes.append(note(f"line {row.line} read as a {'header' if row == names else 'title'}"))
+    terms, alike = _same_spelling(terms)
+    notes += alike
+    if len(columns) == 2 and not multigraph:
+        terms, dropped = without_repeats(terms)
+        notes += dropped
+    return terms, notes
+
+
+def _same_spelling(terms: Terms) -> tuple[Terms, list[str]]:
+    """Merge labels that Unicode counts as one text, and point out others that nearly agree."""
+    labels = [label for label in terms.labels if isinstance(label, str)]
+    if len({normalize("NFKC", label).casefold().rstrip(".") for label in labels}) == len(labels):
+        return terms, []
+    first: dict[str, int] = {}
+    places = np.array([first.setdefault(normalize("NFC", v), len(first)) for v in labels])
+    kept = [labels[k] for k in np.unique(places, return_index=True)[1]]
+    note: str = Doubt("labels that differ only in case, width or a final dot are kept apart")
+    if len(kept) < len(labels):
+        note = f"labels merged with another encoding of the same letters: {len(labels) - len(kept)}"
+    return Terms(kept, places[terms.rows], places[terms.cols], terms.weights), [note]
+
+
+def _is_title(row: Row, width: int) -> bool:
+    worded = any(c.isalpha() for c in "".join(row.fields)) and not numeric(row.fields[:2])
+    return (
+        len(row.fields) != width
+        and worded
+        and not (len(row.fields) == 3 and numeric(row.fields[2:]))
+    )
+
+
+def _has_label(row: Row, labels: Sequence[Hashable]) -> bool:
+    fields = row.fields
+    if len(fields) <= 3:
+        return any(word in labels for word in fields[:2])
+    return numeric(fields[-1:]) and fields[-2] in labels
+
+
+def _lacks_weight(table: Table, row: Row) -> bool:
+    line = table.text[row.start : table.text.index("\n", row.start)]
+    return len(row.fields) == 2 and line.rstrip(" ").endswith(table.delimiter or "\n")
+
+
+def _is_header(table: Table, first: Row, terms: Terms) -> tuple[bool, list[str]]:
+    """Whether a first row whose labels occur nowhere else is a header, and a note if unsure."""
+    by_pandas = table.delimiter and first.fields in (["0", "1"], ["0", "1", "2"])
+    two_words = len(first.fields) == 2 and not any(map(NUMBER.fullmatch, first.fields))
+    if not (by_pandas or two_words):
+        return False, []
+    uses = np.bincount(np.r_[terms.rows, terms.cols])
+    if uses[[terms.rows[0], terms.cols[0]]].max() > 1:
+        return False, []
+    cause = f"{', '.join(first.fields)!r} may be a header or an edge; give --header or --no-header"
+    others = [str(label) for label in terms.labels[2:]]
+    if by_pandas:
+        if not any(map(NUMBER.fullmatch, others)):
+            raise fail(first.line, cause)
+        return False, []
+    if numeric(others):
+        return True, []
+
+    def shape(label: str) -> str:
+        return re.sub(r"\d+", "0", label) if len(label) > 1 else ""
+
+    if {shape(label) for label in first.fields} <= {shape(label) for label in others}:
+        return False, []
+    if "".join(first.fields).lower() in ("uv", "ij") or (table.delimiter and uses.max() > 1):
+        raise fail(first.line, cause)
+    return False, [Doubt(f"line {first.line} read as an edge (--header overrides)")]
+
+
+def _body(
+    table: Table, first: Row, columns: list[int], width: int, attributes: Attributes
+) -> Terms:
+    if (terms := _integer_body(table, first, columns, width)) is not None:
+        return terms
+    labels, pairs, weights = table.plain_labels(first, columns, width) or _row_by_row(
+        table, first, columns, width, attributes
+    )
+    if (numbers := _as_integers(labels)) is not None:
+        return _by_number(numbers[pairs], weights)
+    check_size(len(labels), len(weights))
+    return Terms(labels, pairs[:, 0], pairs[:, 1], weights)
+
+
+def _row_by_row(
+    table: Table, first: Row, columns: list[int], width: int, attributes: Attributes
+) -> Labelled:
+    index: dict[str, int] = {}
+    ends, weights = array("i"), array("d")
+    for line, fields, _ in table.rows(first):
+        if not max(columns) < len(fields) <= width or not (
+            fields[columns[0]] and fields[columns[1]]
+        ):
+            wanted = "two labels and a weight" if len(columns) == 3 else "two labels"
+            raise fail(line, f"expected {wanted}, found {' '.join(fields)[:60]!r}")
+        ends.append(index.setdefault(fields[columns[0]], len(index)))
+        ends.append(index.setdefault(fields[columns[1]], len(index)))
+        weight = fields[columns[2]] if len(columns) == 3 else "1"
+        weights.append(_weight(table, weight, line, attributes))
+    table.marks.check()
+    return list(index), np.array(ends, dtype=np.int32).reshape(-1, 2), np.array(weights)
+
+
+def _as_integers(labels: list[str]) -> np.ndarray | None:
+    """Labels are numbers if all are plain integers: "007" and "1.10" stay as they are."""
+    if all(map(_INTEGER.fullmatch, labels)):
+        return np.array([int(label) for label in labels])
+    if all(
+        _INTEGER.fullmatch(v) or (_WHOLE.fullmatch(v) and float(v).is_integer()) for v in labels
+    ):
+        return np.array([int(v) if _INTEGER.fullmatch(v) else int(float(v)) for v in labels])
+    return None
+
+
+def _integer_body(table: Table, first: Row, columns: list[int], width: int) -> Terms | None:
+    """The fast way, for rows that all start with two plain integers."""
+    if columns[:2] != [0, 1] or not all(map(_INTEGER.fullmatch, first.fields[:2])):
+        return None
+    gap = re.escape(table.delimiter) if table.delimiter else "[ \t]+"
+    whole = "(?:0|[1-9][0-9]{0,14})"
+    odd = re.compile(rf"\n(?![ \t]*{whole}{gap}{whole}(?![^\s,;|])|[ \t]*(?:[#\n]|\Z))")
+    values = None if odd.search(table.text, max(0, first.start - 1)) else table.plain_numbers(first)
+    if values is None or values.shape[1] != width or np.abs(values[0, :2]).max() >= 1e15:
+        return None
+    weights = values[:, columns[2]].copy() if len(columns) == 3 else np.ones(len(values))
+    return _by_number(values[:, :2].astype(np.int64), weights)
+
+
+def _by_number(ends: np.ndarray, weights: np.ndarray) -> Terms:
+    labels, places = np.unique(ends.ravel(), return_inverse=True)
+    check_size(len(labels), len(weights))
+    return Terms(labels.tolist(), places[::2], places[1::2], weights)
+
+
+def _weight(table: Table, field: str, line: int, attributes: Attributes) -> float:
+    if field.startswith("{"):  # networkx writes each edge's attributes as a dict
+        try:
+            field = repr(attributes.weight_in(ast.literal_eval(re.sub(r"np\.\w+\(", "(", field))))
+        except (ValueError, SyntaxError, AttributeError, TypeError, RecursionError, MemoryError):
+            raise fail(line, f"{field[:40]!r} is not a dict of edge attributes") from None
+    return table.number(field, line)
+
+
+def _check_comments(
+    table: Table, first: Row, labels: Sequence[Hashable], columns: list[int], width: int
+) -> None:
+    """Refuse where what was skipped as a comment could as well be a label."""
+    text, delimiter = table.text, table.delimiter
+    if "#" not in text and "%" not in text:
+        return
+    skipped = list(re.finditer(r'(?m)^[ \t]*([#%])[^\s"][^"\n]*$', text))
+    known = set(map(str, labels)) if skipped else set()
+    marks = {label[0] for label in known}
+
+    def doubt(found: re.Match[str]) -> InputError:
+        cause = (
+            "this may be a comment or a label; quote labels that hold # or %, or drop the comment"
+        )
+        return fail(text.count("\n", 0, found.start()) + 1, cause)
+
+    for found in skipped:
+        if len(fields := split(found[0], delimiter)) == width:
+            bare = fields[0].lstrip("#%")  # an edge that was commented out has an ordinary label
+            new = delimiter and bare not in known and not numeric([bare])
+            entry = numeric([fields[columns[2]]]) if len(columns) == 3 else fields[1] in known
+            if found[1] in marks or (new and entry):
+                raise doubt(found)
+    if delimiter and "#" in text:
+        for found in re.compile(r'(?m)^([^#%"\n]*)[ \t]#[ \t]').finditer(text, first.start):
+            fields = split(found[1], delimiter)
+            if len(fields) - 1 in columns[:2] and not numeric(fields[-1:]):
+                raise doubt(found)

@@ -1,0 +1,211 @@
+"""Formats with a header that gives the size, then numbered entries "i j w"."""
+
+import re
+from collections import deque
+from itertools import islice
+
+import numpy as np
+
+from ubqp._base.errors import Doubt, InputError, check_size
+from ubqp._model.terms import Terms
+
+from .numerals import fail
+from .table import COUNT, Row, Table, numeric
+
+
+def counts(row: Row, fields: list[str], names: str) -> list[int]:
+    """The whole numbers of a header; the first is the number of variables."""
+    if len(fields) != len(names.split()) or not all(map(COUNT.fullmatch, fields)):
+        raise fail(row.line, f"expected the header {names!r}, found {' '.join(row.fields)[:60]!r}")
+    values = [int(field.split(".")[0]) for field in fields]
+    try:
+        check_size(values[0], values[-1])
+    except InputError as error:
+        raise fail(row.line, str(error)) from None
+    return values
+
+
+def first_numbers(table: Table) -> Row | None:
+    """The first row below any title: it starts with a number, and has at most one word."""
+    for row in table.head[:6]:
+        if numeric(row.fields[:2]) and numeric(row.fields[3:]):
+            return row
+    return None
+
+
+def entries(
+    table: Table,
+    header: Row,
+    n: int,
+    promised: int,
+    *,
+    base: int = 1,
+    widths: tuple[int, ...] = (3,),
+) -> Terms:
+    """The rows below `header`, checked against what it promised."""
+    first = table.after(header)
+    width = len(first.fields) if first and len(first.fields) in widths else widths[0]
+    try:
+        values = table.numbers(first, width, "'i j w'" if width == 3 else "'i j'")
+    except InputError as error:
+        found, last = deque(enumerate(table.rows(first)), maxlen=1)[0]
+        if found + 1 < promised and str(error).startswith(f"line {last.line}:"):
+            raise _miscount(last.line, promised, found) from None  # cut off within a line
+        raise
+    if len(values) != promised:
+        beyond = first and len(values) > promised
+        line = table.line_of(header, promised + 1) if beyond else _last_line(table, header)
+        raise _miscount(line, promised, len(values))
+    ends = values[:, :2]
+    bad = (ends != np.rint(ends)) | (ends < base) | (ends >= n + base)
+    if bad.any():
+        k, side = np.argwhere(bad)[0]
+        raise fail(
+            table.line_of(header, k + 1),
+            f"index {ends[k, side]:.15g} is outside {base}..{n + base - 1}; "
+            f"this format counts from {base} in whole numbers"
+            + (" (without its header, it would be an edge list)" if ends[k, side] == 0 else ""),
+        )
+    rows, cols = (ends[:, side].astype(np.int32) - base for side in (0, 1))
+    weights = values[:, 2].copy() if width == 3 else np.ones(len(values))
+    return Terms(range(base, n + base), rows, cols, weights)
+
+
+def _last_line(table: Table, header: Row) -> int:
+    return max(row.line for row in table.rows(header))
+
+
+def _miscount(line: int, promised: int, found: int) -> InputError:
+    return fail(line, f"the header promises {promised} entries, and the file has {found}")
+
+
+def read_counted(table: Table, widths: tuple[int, ...] = (3,)) -> tuple[Terms, Row]:
+    """Gset, Biq Mac and MQLib: "n m", then m entries."""
+    header = first_numbers(table) or table.head[0]
+    fields = header.fields[:2] if not numeric(header.fields[2:]) else header.fields
+    n, m = counts(header, fields, "n m")
+    return entries(table, header, n, m, widths=widths), header
+
+
+def read_qubist(table: Table, header: Row) -> Terms:
+    """A header "n m", then m entries from 0; or from 1, if they never use 0 and do use n."""
+    n, m = counts(header, header.fields, "n m")
+    try:
+        return entries(table, header, n, m, base=0)
+    except InputError as error:
+        try:
+            return entries(table, header, n, m)
+        except InputError:
+            raise error from None
+
+
+def read_orlib(table: Table, index: int | None) -> tuple[Terms, str]:
+    """OR-Library: the number of problems, then a block "n m" and its entries for each."""
+    top = first_numbers(table) or table.head[0]
+    (problems,) = counts(top, top.fields, "problems")
+    if (index is None and problems != 1) or (index or 1) > problems:
+        raise fail(top.line, f"{problems} problems are here; pick one with --index 1..{problems}")
+    header = table.after(top)
+    for block in range(1, (index or 1) + 1):
+        if header is None:
+            raise fail(_last_line(table, top), f"the file ends before problem {block}")
+        this, (n, m) = header, counts(header, header.fields, "n m")
+        header = next(islice(table.rows(this), m + 1, None), None)
+    if header and (len(header.fields) != 2 or block == problems):
+        raise fail(header.line, f"problem {block} goes on past the {m} entries that it promises")
+    part = Table(table.text[: header.start] if header else table.text, table.decimal)
+    part.delimiter = table.delimiter
+    return entries(part, this, n, m), f"problem {block} of {problems}"
+
+
+def _below_problem_line(text: str, decimal: str | None, tags: str) -> tuple[Table, Row]:
+    """For formats whose lines start with a letter: the table of the rest, and its "p" row."""
+    found = re.search(r"(?mi)^[ \t]*p[ \t].*", text)
+    if not found:
+        raise InputError("line 1: the 'p' line, which gives the size, is missing")
+    above, below = text[: found.start()], text[found.end() :]
+    if early := re.search(r"(?mi)^[ \t]*([ea][ \t]+)?[0-9]+[ \t]+[0-9]", above):
+        raise fail(above.count("\n", 0, early.start()) + 1, "an entry stands above the 'p' line")
+    below = re.sub(r"(?i)\n[ \t]*c[^\n]*", "\n", below)
+    if tags:
+        below = re.sub(rf"(?i)\n[ \t]*[{tags}][ \t]", "\n", below)
+    table = Table("\n" * above.count("\n") + " ".join(found[0].split()) + below, decimal)
+    table.delimiter = None
+    return table, next(table.rows())
+
+
+def read_qbsolv(text: str, decimal: str | None) -> Terms:
+    table, header = _below_problem_line(text, decimal, "")
+    n, nodes, couplers = counts(header, header.fields[3:], "variables nodes couplers")
+    return entries(table, header, n, nodes + couplers, base=0)
+
+
+def read_dimacs(text: str, decimal: str | None, multigraph: bool) -> tuple[Terms, list[str]]:
+    text = re.sub(r"(?i)\n[ \t]*[dvx][ \t][^\n]*", "\n", text)  # a drawing, and parameters
+    text, weighted = re.subn(r"(?i)\n[ \t]*n[ \t][^\n]*", "\n", text)
+    table, header = _below_problem_line(text, decimal, "ea")
+    if " ".join(header.fields[1:2]).lower() not in ("edge", "edges", "col", "clq", "sp"):
+        raise fail(header.line, "expected 'p edge n m': only DIMACS graphs are read")
+    n, m = counts(header, header.fields[2:], "n m")
+    doubled = len(re.findall(r"\n[ \t]*[0-9]", table.text)) == 2 * m  # m may count edges, not lines
+    terms = entries(table, header, n, 2 * m if doubled else m, widths=(2, 3))
+    notes: list[str] = [Doubt(f"vertex weights ignored: {weighted}")] if weighted else []
+    forward = terms.rows.astype(np.int64) * n + terms.cols
+    if doubled and not np.isin(terms.cols.astype(np.int64) * n + terms.rows, forward).all():
+        raise _miscount(table.line_of(header, m + 1), m, 2 * m)
+    if (
+        (first := table.after(header)) and len(first.fields) == 2 and not multigraph
+    ):  # a set of edges
+        terms, dropped = without_repeats(terms)
+        notes += dropped
+    return terms, notes
+
+
+def without_repeats(terms: Terms) -> tuple[Terms, list[str]]:
+    """Lines that have no weights list a set of edges: a repeat says nothing new."""
+    codes = terms.rows.astype(np.int64) * len(terms.labels) + terms.cols
+    once = np.unique(codes, return_index=True)[1]
+    proper = terms.rows != terms.cols
+    repeats = int(proper.sum() - proper[once].sum())
+    doubt = Doubt(f"repeated lines dropped: {repeats} (--format multigraph adds them up)")
+    notes: list[str] = [doubt] if repeats else []
+    return Terms(terms.labels, terms.rows[once], terms.cols[once], terms.weights[once]), notes
+
+
+def read_market(table: Table, *, mirror: bool) -> Terms:
+    """Matrix Market. If `mirror`, a symmetric matrix comes back with both of its triangles."""
+    banner = re.search(r"(?i)%%MatrixMarket[ \t]+matrix((?:[ \t]+[a-z-]+){3})", table.text[:9999])
+    layout, field, symmetry = banner[1].lower().split() if banner else ("", "", "")
+    if (
+        layout not in ("coordinate", "array")
+        or field not in ("real", "double", "integer", "unsigned-integer", "pattern")
+        or symmetry not in ("general", "symmetric")
+    ):
+        raise fail(1, "expected the banner of a real, general or symmetric Matrix Market matrix")
+    header = first_numbers(table) or table.head[0]
+    n, columns, *m = counts(header, header.fields, "n n" if layout == "array" else "n n entries")
+    if n != columns:
+        raise fail(header.line, f"the matrix is {n} x {columns}; it must be square")
+    if m:
+        terms = entries(table, header, n, m[0], widths=(2,) if field == "pattern" else (3,))
+    else:
+        values = table.numbers(table.after(header), 1, "one number")[:, 0]
+        if len(values) != (promised := n * n if symmetry == "general" else n * (n + 1) // 2):
+            raise _miscount(_last_line(table, header), promised, len(values))
+        cols, rows = np.divmod(np.arange(n * n), n) if symmetry == "general" else np.triu_indices(n)
+        terms = Terms(range(1, n + 1), rows, cols, values)
+    return mirrored(terms) if mirror and symmetry == "symmetric" else terms
+
+
+def mirrored(terms: Terms) -> Terms:
+    """The symmetric matrix of which `terms` lists one triangle."""
+    labels, rows, cols, weights = terms
+    if (rows < cols).any() and (rows > cols).any():
+        codes = np.minimum(rows, cols).astype(np.int64) * len(labels) + np.maximum(rows, cols)
+        if len(both := np.intersect1d(codes[rows < cols], codes[rows > cols])):
+            i, j = (labels[k] for k in divmod(int(both[0]), len(labels)))
+            raise InputError(f"entries {i} {j} and {j} {i} are both listed; this format takes one")
+    off = rows != cols
+    return Terms(
+        labels, np.r_[rows, cols[off]], np.r_[cols, rows[off]], np.r_[weights, weights[off]]
+    )

@@ -1,0 +1,121 @@
+"""A problem from a name or a path."""
+
+import os
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from ubqp._base.errors import InputError, nearest, warn_of_doubts
+from ubqp._model.problem import Problem
+
+from .decode import bare_name, read_bytes
+from .detect import parse
+from .generators import FAMILIES, SUITE, generate
+from .options import Options
+from .registry import locate, registry
+
+
+def load(
+    source: str | os.PathLike[str],
+    format: str | None = None,
+    sense: str | None = None,
+    *,
+    index: int | None = None,
+    header: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    weight: str | None = None,
+) -> Problem:
+    """Read a file, a Gset or Biq Mac instance by name, or a generated instance.
+
+    Parameters
+    ----------
+    source : str or path
+        A file (also under gzip, bzip2 or xz); a name such as "G1" or "bqp250-1", which is looked
+        up in the folder UBQP_DATA, then in the cache, then downloaded; or a name such as
+        "gen-torus-400".
+    format : str, optional
+        Such as "gset", "edgelist", "qubo" or "ising"; `ubqp solve --help` lists them all. Needed
+        only where a file allows two readings.
+    sense : {"min", "max"}, optional
+        Overrides the convention of the format.
+    index : int, optional
+        Which problem of an OR-Library file, from 1.
+    header : bool, optional
+        Whether the first row of an edge list names its columns.
+    decimal : {".", ","}, optional
+    encoding : str, optional
+    weight : str, optional
+        The column or the edges' attribute that holds the weights.
+
+    Returns
+    -------
+    Problem
+        Its `notes` say how the source was read.
+
+    Warns
+    -----
+    InputWarning
+        If something that could change the answer was dropped or guessed.
+
+    Examples
+    --------
+    >>> load("gen-torus-400").n
+    400
+    """
+    problem = read(source, Options(format, sense, index, header, decimal, encoding, weight))
+    warn_of_doubts(problem.notes, os.fspath(source))
+    return problem
+
+
+def read(source: str | os.PathLike[str], options: Options) -> Problem:
+    """`load`, which leaves it to the caller to pass the doubts on."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"load takes a name or a path, got a {type(source).__name__}; for objects, use "
+            "Problem.from_graph, Problem.from_qubo or Problem.from_ising"
+        )
+    name = os.fspath(source)
+    path = Path(os.path.expanduser(name))
+    if not is_file(path) and (problem := _named(name)):
+        if replace(options, sense=None) != Options():
+            raise InputError(f"{name} is a named instance; of the options, only sense applies")
+        if options.sense not in (None, problem.sense):
+            problem = problem._with_sense(str(options.sense))
+        problem._reading = asdict(options)
+        return problem
+    if not os.path.exists(path):
+        beside = os.listdir(path.parent) if os.path.isdir(path.parent) else []
+        known = [*registry(), *SUITE, *(f"gen-{family}-1000" for family in FAMILIES), *beside]
+        raise InputError(f"{name}: no such file or instance.{nearest(path.name, known)}")
+    return _read(path, options)
+
+
+def is_file(path: str | Path) -> bool:
+    """Whether a source is a file rather than a name. A pipe counts."""
+    return os.path.exists(path) and not os.path.isdir(path)
+
+
+def _read(path: Path, options: Options) -> Problem:
+    bare = bare_name(path)
+    try:
+        problem = parse(read_bytes(path), bare.suffix.lower(), options)
+    except InputError as error:
+        raise InputError(
+            f"{path}{', ' if str(error).startswith('line ') else ': '}{error}"
+        ) from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    problem.name, problem._reading = bare.name, asdict(options)
+    return problem
+
+
+def _named(name: str) -> Problem | None:
+    if name not in registry():
+        return generate(name)
+    problem = _read(locate(name), Options())
+    if problem.kind == "qubo":  # Biq Mac negates its QUBOs; their makers and the paper maximise
+        notes = (*problem.notes, "negated and maximised, as its makers posed it")
+        problem = problem._with_sense("max", factor=-1)
+        problem.notes = notes
+    problem.name = name
+    return problem

@@ -1,0 +1,50 @@
+"""What a reader is given, and what it gives back."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from ubqp._model.terms import Terms
+
+from .decode import decode
+from .numerals import fail
+from .options import Options
+from .table import Table
+
+
+@dataclass
+class Source:
+    """A file's content. It is decoded and split only if a reader asks for that."""
+
+    data: bytes
+    suffix: str
+    options: Options
+
+    @cached_property
+    def decoded(self) -> tuple[str, list[str]]:
+        return decode(self.data, self.options.encoding)
+
+    @property
+    def text(self) -> str:
+        return self.decoded[0]
+
+    def table(self) -> Table:
+        table = Table(self.text, self.options.decimal)
+        if not table.head:
+            raise fail(self.text.count("\n") + 1, "the file holds no data")
+        return table
+
+
+@dataclass
+class Entries:
+    """The numbers of a file, before they are given a meaning.
+
+    `layout` names what was read, and `meaning` is set where the file itself overrules its format.
+    `first_loop` is the line of the first diagonal entry, where that may mean another format.
+    """
+
+    layout: str
+    terms: Terms
+    notes: list[str] = field(default_factory=list)
+    meaning: str | None = None
+    offset: float | None = None
+    first_loop: int | None = None

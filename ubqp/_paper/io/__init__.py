@@ -1,1 +1,0 @@
-"""Files and names: readers, the instance registry and stored results."""

@@ -1,1 +1,0 @@
-"""From a relaxed point to a solution: descent, collapse and rounding."""

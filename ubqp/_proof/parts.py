@@ -1,0 +1,117 @@
+"""A problem as independent parts, each a sum of terms w s_i s_j whose weights are exact."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from ubqp._base.kernels.graph import Terms
+from ubqp._model.exact import exact_sum
+from ubqp._model.problem import Problem
+from ubqp._verify.files import Path
+
+SMALLEST = 24  # variables: smaller components share a part
+MOST_PARTS = 2000
+TINIEST_WEIGHT = 1e-290  # a quarter of a smaller one might be rounded
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Some of the spins, and the terms among them.
+
+    `spins` are their numbers in the whole problem. If that has a spin for its linear terms, the
+    anchor, it comes last in every part. Values differ by multiples of `step`, unless that is 0.
+    """
+
+    number: int
+    spins: np.ndarray
+    terms: Terms
+    step: Fraction
+
+    @property
+    def size(self) -> int:
+        return len(self.spins)
+
+    @cached_property
+    def base(self) -> Fraction:
+        return exact_sum(self.terms[2])
+
+    @cached_property
+    def mass(self) -> float:
+        return float(np.abs(self.terms[2]).sum())
+
+    def value(self, spins: np.ndarray) -> Fraction:
+        i, j, w = self.terms
+        return exact_sum(w * (spins[i] * spins[j]))
+
+    def attainable(self, bound: Fraction) -> Fraction:
+        if not self.step:
+            return bound
+        return self.base + self.step * math.floor((bound - self.base) / self.step)
+
+    def merged(self, literals: np.ndarray) -> tuple[Fraction, Terms]:
+        """The constant and the terms that are left when each spin is replaced by a literal."""
+        i, j, w = self.terms
+        first, second = literals[2 * i], literals[2 * j]
+        w = np.where((first ^ second) & 1, -w, w)
+        first, second = first >> 1, second >> 1
+        apart = first != second
+        return exact_sum(w[~apart]), (first[apart], second[apart], w[apart])
+
+
+def literal_map(size: int, path: Path) -> np.ndarray:
+    """What each literal of `size` spins becomes. A step (a, b, sign) sets s_b = sign * s_a."""
+    literals = np.arange(2 * size, dtype=np.uint32)
+    for a, b, sign in path:
+        spins = literals >> 1
+        literals[spins == b] ^= np.uint32(2 * (a ^ b) + (sign < 0))
+        literals[spins > b] -= 2
+    return literals
+
+
+def provable(problem: Problem) -> bool:
+    """Whether there are terms, and none is so near underflow that it cannot be held exactly."""
+    weights = np.abs(np.r_[problem.quadratic.data, problem.linear])
+    return bool(weights.any() and weights[weights > 0].min() >= TINIEST_WEIGHT)
+
+
+def label_parts(problem: Problem) -> np.ndarray:
+    """The part of each variable: its connected component, or a bundle of small ones."""
+    _, components = connected_components(problem.quadratic, directed=False)
+    sizes = np.bincount(components)
+    bundle = max(SMALLEST, problem.n // MOST_PARTS)
+    small = sizes < bundle
+    group = np.where(small, -1 - np.cumsum(sizes * small) // bundle, np.arange(len(sizes)))
+    return np.unique(group, return_inverse=True)[1][components]
+
+
+def split(problem: Problem, labels: np.ndarray) -> list[Part]:
+    form, n, count = problem._form, problem.n, labels.max() + 1
+    i, j, w = _exact_terms(problem)
+    step = form.lattice[1] if form.lattice else Fraction(0)
+    anchor, place = np.arange(n, form.size), np.zeros(n + 1, np.uint32)
+    parts: list[Part] = []
+    for members, own in zip(_places(labels, count), _places(labels[i], count), strict=True):
+        spins = np.r_[members, anchor]
+        place[spins] = np.arange(len(spins))
+        parts.append(Part(len(parts), spins, (place[i[own]], place[j[own]], w[own]), step))
+    return parts
+
+
+def _places(labels: np.ndarray, count: int) -> list[np.ndarray]:
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.searchsorted(labels[order], np.arange(1, count)))
+
+
+def _exact_terms(problem: Problem) -> Terms:
+    """Those of the maximised objective. A QUBO's linear ones stay apart, as sums would round."""
+    form, n = problem._form, problem.n
+    if problem.kind != "qubo":
+        return form.edges
+    Q = problem.quadratic.tocoo()
+    i = np.r_[Q.row, Q.row, Q.col, np.arange(n)]
+    j = np.r_[Q.col, np.full(2 * Q.nnz + n, n)]
+    return i, j, form.sign * np.r_[np.tile(Q.data / 4, 3), problem.linear / 2]

@@ -1,0 +1,61 @@
+"""The tightened relaxation of a whole problem, solved until the inequalities stop paying."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ubqp._base.clock import Clock
+from ubqp._model.spins import EPS, Certificate, SpinForm
+from ubqp._sdp.certificate import Dual
+from ubqp._sdp.point import principal_axes, unit_rows
+
+from .bound import Fixed
+from .lagrangian import BLOCK
+from .tightened import Start, Tightened
+
+LEAST_ROUNDS = 15
+# It has stalled when the last third of the rounds gave this share of their whole gain. With
+# cycles alone that leads on to cliques.
+STALLED, STALLED_CYCLES = 0.005, 0.03
+TIGHTENING = 0.75  # of the time; the rest is for the proof
+EFFORT = 4
+
+
+def converge(
+    form: SpinForm, V: np.ndarray, tol: float, seed: int, max_iter: int, clock: Clock
+) -> tuple[np.ndarray, Certificate, str, int]:
+    """From the plain relaxation's factor: a factor, its certificate, the status and the steps."""
+    i, j, w = form.edges
+    start = replace(Start.cold(), V=principal_axes(V)[0][:, :BLOCK])
+    relaxation = Tightened(form.size, (i.view(np.uint32), j.view(np.uint32), w), start, [seed])
+    rounds, estimates, status = clock.share(TIGHTENING), [], "max_iter"
+    while relaxation.steps < max_iter:
+        estimates.append(relaxation.tighten(rounds))
+        if rounds.expired():
+            status = "time_limit"
+            break
+        if _stalled(estimates, tol, STALLED_CYCLES if relaxation.can_escalate else STALLED):
+            if not relaxation.escalate():
+                status = "inexact"
+                break
+            estimates = []
+    steps = relaxation.steps
+    certificate = _certificate(form, relaxation.fix(EFFORT, clock.share(0.4)), clock)
+    return unit_rows(relaxation.V.astype(float)), certificate, status, steps
+
+
+def _stalled(estimates: list[float], tol: float, share: float) -> bool:
+    if len(estimates) < LEAST_ROUNDS:
+        return False
+    recent_gain = estimates[2 * len(estimates) // 3] - estimates[-1]
+    return recent_gain <= max(share * (max(estimates) - estimates[-1]), tol * abs(estimates[-1]))
+
+
+def _certificate(form: SpinForm, fixed: Fixed, clock: Clock) -> Certificate:
+    """With its multipliers fixed, this is a plain relaxation of another matrix."""
+    constant = form.constant + fixed.constant
+    error = form.error + fixed.margin + EPS * abs(constant)
+    strength = np.asarray(abs(fixed.A).sum(axis=1))
+    dual = Dual(replace(form, A=fixed.A, strength=strength, constant=constant, error=error))
+    dual.move_to(fixed.V)
+    return dual.certify(clock)

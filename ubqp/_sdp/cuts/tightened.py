@@ -1,0 +1,259 @@
+"""The cutting-plane method: find violated inequalities, then move V and the multipliers."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ubqp._base import costs
+from ubqp._base.clock import Clock
+from ubqp._base.kernels.graph import Terms, assemble, matrix_of, row_norms
+from ubqp._base.kernels.jit import aligned_zeros
+from ubqp._sdp.mixing import sweep_rows
+from ubqp._sdp.point import unit_rows
+
+from .bound import Fixed
+from .cliques import MOST_ROWS, find_cliques
+from .cycles import find_cycles
+from .inequalities import Pool, slack_terms, tidy_cliques
+from .lagrangian import BLOCK, penalties
+from .lbfgs import WORKSPACE, ascend, shake
+
+# The values below were tuned on instances of the Biq Mac library. Near them, speed varies little.
+STEPS, UPDATES = 8, 2  # steps for each update of the multipliers, and updates in a round
+CLIQUE_PENALTY, CYCLE_PENALTY = 0.18, 1.0  # relative to the norms of an inequality's rows
+STIFFNESS = 0.8  # the weight of a row's penalties beside its norm, in the preconditioner
+POLISH, POLISH_STEPS = 0.3, 12  # lower penalties and more steps let the multipliers settle
+SWEEPS, MOMENTUM = 40, 0.8  # of the mixing method, once the multipliers are fixed
+# Noise keeps alive the columns that V does not need yet. Without it they cannot grow back, the
+# multipliers fit a factor of too low a rank, and the proved bound falls far behind the estimate.
+SHAKE = 0.016
+NOISE = np.random.default_rng(0).standard_normal(4096, np.float32)
+# Near rank one, violations are of second order. So as the spread of V's rows falls, down to
+# LEAST_SPREAD, the noise shrinks with its root and the penalties grow with this power.
+LEAST_SPREAD, HARDENING = 0.003, -0.3
+
+CLIQUE_PLAN = (3, 3, 2), (5, 8, 8), (7, 5, 10)  # size, trials for each row, and exchanges
+HEPTAGON_SPREAD = 0.45  # nearer to rank one, the last size does not pay
+SEARCHED_ROWS = 600  # more rows get no more trials, since each trial scans them all
+LEAST_CLIQUE, LEAST_CYCLE = 0.16, 0.02  # smaller violations are passed over
+# While a round finds fewer new cliques for each row than WANTED, that threshold is lowered.
+WANTED, FINER, COARSER, FINEST = 3.5, 0.7, 1.2, 1e-3
+CYCLE_BUDGET, CYCLE_REACH = 8, 2000  # edges followed for each entry of A, and by one search
+SPARSE_DEGREE = 7  # up to this mean degree, cycles come first
+# Up to so many rows, so many blocks of columns. With cliques the optimum's rank is far higher than
+# without, and too narrow a factor costs levels of the tree. The largest problems have no tree to
+# speak of, and gain more from faster rounds.
+WIDTHS = (210, 2), (400, 3), (640, 4), (math.inf, 2)
+SMALL = 48  # rows up to which cliques are cheap in any case
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Where the method stood: its inequalities, their multipliers' unit, V, and its threshold."""
+
+    cliques: Pool
+    cycles: Pool
+    unit: float
+    V: np.ndarray | None
+    fineness: float = 1.0
+
+    @classmethod
+    def cold(cls) -> "Start":
+        return cls(Pool.of(), Pool.of(), 1.0, None)
+
+    @property
+    def bytes(self) -> int:
+        arrays = (*self.cliques, *self.cycles, self.V)
+        return sum(array.nbytes for array in arrays if array is not None)
+
+
+def _is_sparse(size: int, entries: int) -> bool:
+    """Whether to begin with cycles alone."""
+    return size > MOST_ROWS or (size > SMALL and entries <= SPARSE_DEGREE * size)
+
+
+def _clique_width(size: int) -> int:
+    return next(blocks * BLOCK for rows, blocks in WIDTHS if size <= rows)
+
+
+def round_cost(size: int, entries: int) -> float:
+    """Estimated seconds of a round, once the pools have filled."""
+    if _is_sparse(size, entries):
+        step = costs.lagrangian_step(size, entries, 10 * size, BLOCK)
+        search = costs.cycle_search(CYCLE_BUDGET * entries)
+    else:
+        step = costs.lagrangian_step(size, entries, 80 * size, _clique_width(size))
+        search = costs.clique_search(size, 16 * min(size, SEARCHED_ROWS))
+    return UPDATES * (STEPS + 1) * step + search
+
+
+class Tightened:
+    """The relaxation of max sum of w s_i s_j, with the inequalities found so far.
+
+    `work` is the estimated seconds spent, which do not depend on the machine. `row_norm` is that of
+    a typical row of A, which is also about what the merging of two spins gains.
+    """
+
+    def __init__(self, size: int, terms: Terms, start: Start, seed: Sequence[int]) -> None:
+        self.size, self.rng, self.work = size, np.random.default_rng(seed), 0.0
+        self.terms, self.steps = terms, 0
+        self.graph = assemble(size, *terms)
+        starts, index, weight = self.graph
+        largest = np.abs(weight if len(weight) else terms[2]).max(initial=0)
+        self.unit = math.ldexp(1.0, math.frexp(largest)[1])  # a power of two, so scaling is exact
+        scaled = starts, index, weight / (2 * self.unit)
+        self._rows = starts, index, scaled[2].astype(np.float32)
+        self._norms = np.maximum(row_norms(scaled), 1e-7).astype(np.float32)
+        self.row_norm = float(self._norms.mean()) * self.unit
+        self.cliques = self._rescaled(start.cliques, start.unit)
+        self.cycles = self._rescaled(start.cycles, start.unit)
+        self.uses_cycles = _is_sparse(size, len(index))
+        self.uses_cliques = not self.uses_cycles or len(start.cliques.multipliers) > 0
+        self._X: np.ndarray | None = None
+        self._fineness = start.fineness
+        if start.V is None:
+            self._lay_out(self.rng.standard_normal((size, self._width), np.float32))
+            self._settle_factor()
+        else:
+            self._lay_out(start.V)
+
+    @property
+    def _width(self) -> int:
+        return _clique_width(self.size) if self.uses_cliques else BLOCK
+
+    def _lay_out(self, V: np.ndarray) -> None:
+        """Take V, padded with zeros if it is too narrow, and make room to work on it."""
+        shape = self.size, max(self._width, V.shape[1])
+        self.V = aligned_zeros(shape, np.float32)
+        self.V[:, : V.shape[1]] = unit_rows(V)
+        self._room = aligned_zeros((WORKSPACE, self.V.size), np.float32).reshape(WORKSPACE, *shape)
+
+    @property
+    def can_escalate(self) -> bool:
+        return not self.uses_cliques and self.size <= MOST_ROWS
+
+    def escalate(self) -> bool:
+        """Turn to cliques too, where cycles have stalled. Returns whether that was possible."""
+        if not self.can_escalate:
+            return False
+        self.uses_cliques = True
+        self._lay_out(self.V)
+        return True
+
+    def _rescaled(self, pool: Pool, unit: float) -> Pool:
+        """Multipliers that dwarf the remaining weights would be of no use."""
+        ratio = unit / self.unit if unit < 1e3 * self.unit else 0
+        return pool._replace(multipliers=pool.multipliers * np.float32(ratio)).active()
+
+    def _settle_factor(self) -> None:
+        if len(self.cliques.literals) + len(self.cycles.literals):
+            self.V[:] = self._fixed(SWEEPS).V
+        else:
+            self._advance(1.0, STEPS, Clock())
+
+    def tighten(self, clock: Clock) -> float:
+        """One round. Returns an estimate of the relaxation's value, which is no bound."""
+        if self.uses_cliques:
+            self._add_cliques()
+        if self.uses_cycles:
+            self._add_cycles()
+        return self._advance(1.0, STEPS, clock)
+
+    def fix(self, effort: int, clock: Clock) -> Fixed:
+        """Let the multipliers settle, with work in proportion to `effort`, and fix them."""
+        self._advance(POLISH, POLISH_STEPS * effort, clock)
+        return self._fixed(SWEEPS * (1 if clock.expired() else effort))
+
+    def state(self) -> Start:
+        cliques, cycles = self.cliques.active(), self.cycles.active()
+        return Start(cliques, cycles, self.unit, self.V.copy(), self._fineness)
+
+    def pressure(self) -> np.ndarray:
+        """For each spin, the sum of the multipliers through it, and a trace of its row's norm."""
+        sums = 1e-6 * self._norms.astype(float)
+        for start, literals, multipliers in (self.cliques, self.cycles):
+            sums += np.bincount(literals >> 1, np.repeat(multipliers, np.diff(start)), self.size)
+        return sums
+
+    def _spread(self) -> float:
+        """The mean squared distance of the rows from the line of the last: 0 at rank one."""
+        along = self.V @ self.V[-1]
+        return max(LEAST_SPREAD, 1 - float(along @ along) / self.size)
+
+    def _seed(self) -> int:
+        return int(self.rng.integers(2**62))
+
+    def _add_cliques(self) -> None:
+        if self._X is None:
+            self._X = aligned_zeros((self.size, BLOCK * math.ceil(self.size / BLOCK)), np.float32)
+            self._X[:] = np.nan
+        np.matmul(self.V, self.V.T.copy(), out=self._X[:, : self.size])
+        np.fill_diagonal(self._X, np.nan)
+        rows, least = min(self.size, SEARCHED_ROWS), LEAST_CLIQUE * self._fineness
+        sizes = CLIQUE_PLAN if self._spread() > HEPTAGON_SPREAD else CLIQUE_PLAN[:-1]
+        plan = np.array(sizes, np.int64) * (1, rows, 1)
+        found = find_cliques(self._X, tuple(self.cliques), plan, least, self._seed())
+        tidy_cliques(*found[:2])
+        kept = np.count_nonzero(self.cliques.multipliers)
+        self.cliques = self.cliques.renewed(found)
+        scarce = len(self.cliques.multipliers) - kept < WANTED * rows
+        self._fineness = min(1.0, max(FINEST, self._fineness * (FINER if scarce else COARSER)))
+        self.work += costs.clique_search(self.size, int(plan[:, 1].sum()))
+
+    def _add_cycles(self) -> None:
+        budget = CYCLE_BUDGET * len(self._rows[1])
+        found = find_cycles(self._rows, self.V, budget, CYCLE_REACH, LEAST_CYCLE, self._seed())
+        self.cycles = self.cycles.renewed(found)
+        self.work += costs.cycle_search(budget)
+
+    def _advance(self, softening: float, steps: int, clock: Clock) -> float:
+        """Shake V, and update the multipliers UPDATES times."""
+        spread = self._spread()
+        stiffness, pools = np.zeros(self.size, np.float32), []
+        for pool, rate in ((self.cliques, CLIQUE_PENALTY), (self.cycles, CYCLE_PENALTY)):
+            penalty = penalties(*pool[:2], self._norms, softening * rate, stiffness)
+            pools.append((*pool, penalty * spread**HARDENING, np.empty_like(penalty)))
+        scales = 1 / (self._norms + STIFFNESS * stiffness)
+        shake(self.V, softening * SHAKE * spread**0.5, NOISE, self._seed(), self._room[0])
+        literals = len(self.cliques.literals) + len(self.cycles.literals)
+        cost = costs.lagrangian_step(self.size, len(self._rows[1]), literals, self.V.shape[1])
+        for _ in range(UPDATES):
+            value = ascend(self._rows, *pools, self.V, scales, steps, self._room)
+            self.steps += steps
+            self.work += (steps + 1) * cost + costs.ROUND_OVERHEAD
+            if clock.expired():
+                break
+        return float(value) * self.unit
+
+    def _fixed(self, sweeps: int) -> Fixed:
+        """Assemble A(g) in float64, and run the mixing method on it."""
+        first, second, weights = self.terms
+        lists = [(first, second, weights / self.unit)]
+        constant, mass, count = 0.0, float(np.abs(lists[0][2]).sum()), len(weights)
+        for pool, cyclic in ((self.cliques.active(), False), (self.cycles.active(), True)):
+            terms, added = slack_terms(tuple(pool), cyclic)
+            summands = np.diff(pool.start) ** (1.0 if cyclic else 2.0)
+            lists.append(terms)
+            constant += added
+            mass += 2 * float(pool.multipliers @ summands)
+            count += int(summands.sum()) + len(summands)
+        starts, index, weight = assemble(self.size, *map(np.concatenate, zip(*lists, strict=True)))
+        V, no_pull = self._room[0], np.zeros(0, np.float32)
+        V[:] = self.V
+        sweep_rows((starts, index, np.float32(weight)), V, sweeps, MOMENTUM, no_pull, no_pull)
+        self.work += sweeps * costs.lagrangian_step(self.size, len(index), 0, V.shape[1])
+        A = matrix_of((starts, index, weight * (self.unit / 2)))
+        return Fixed(A, constant * self.unit, count, mass * self.unit, unit_rows(V.astype(float)))
+
+
+@cache
+def warm_up_cuts() -> None:
+    """Compile or load the kernels, on a triangle."""
+    corners = np.arange(3, dtype=np.uint32)
+    relaxation = Tightened(3, (corners, np.roll(corners, 1), -np.ones(3)), Start.cold(), [0])
+    relaxation.uses_cycles = True
+    relaxation.tighten(Clock())
+    relaxation.fix(1, Clock())

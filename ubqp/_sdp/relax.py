@@ -1,0 +1,230 @@
+"""Solve the semidefinite relaxation and prove its bound."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ubqp._base.blas import serial_blas
+from ubqp._base.clock import Clock
+from ubqp._base.display import Summary
+from ubqp._base.errors import InputError, check_choice, check_integer, check_real, check_switch
+from ubqp._model.problem import Problem, as_problem
+from ubqp._model.spins import Certificate, SpinForm
+
+from .certificate import Dual
+from .cholesky import OutOfReach
+from .cuts.converge import converge
+from .cuts.tightened import warm_up_cuts
+from .interior import interior_point
+from .mixing import Ascent
+from .point import Point, principal_axes, trace_product
+
+SOLVERS = ("lowrank", "cvxpy")
+SWEEPING = 0.5  # of the time; the rest is for the certificate
+PLAIN_TOL, PLAIN_SHARE = 1e-4, 0.3  # the accuracy and the time of the solve that cuts start from
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Relaxation(Summary):
+    """The result of `relax`.
+
+    Attributes
+    ----------
+    value, bound : float
+        The objective at `point`, and a bound that no point and no solution can beat.
+    point : Point
+    status : str
+        "converged" (the gap is proved to be within `tol`), "max_iter", "time_limit", or
+        "inexact" (the solver has finished, but so small a gap could not be proved).
+    bound_kind : {"cholesky", "termwise", "probabilistic"}
+        The first two are proofs; the last is wrong with probability at most 1e-12.
+    iterations : int
+        The sweeps that "lowrank" made, and with `cuts` its steps too; 0 for "cvxpy".
+    """
+
+    value: float
+    bound: float
+    point: Point
+    status: str
+    bound_kind: str
+    iterations: int
+
+    def _rows(self) -> dict[str, object]:
+        return {
+            "value": f"{self.value:.6g}",
+            "bound": f"{self.bound:.6g}",
+            "bound_kind": self.bound_kind,
+            "rank": self.point.rank(),
+            "status": self.status,
+        }
+
+
+def relax(
+    problem: Problem,
+    solver: str = "lowrank",
+    tol: float = 1e-6,
+    seed: int = 0,
+    *,
+    max_iter: int = 100_000,
+    time_limit: float | None = None,
+    cuts: bool = False,
+) -> Relaxation:
+    """Maximise tr(AX) over positive semidefinite X with a unit diagonal.
+
+    Parameters
+    ----------
+    problem : Problem
+    solver : {"lowrank", "cvxpy"}
+        Burer-Monteiro by coordinate ascent, or an interior-point method (SDPA if installed).
+    tol : float
+        The gap between value and bound at which to stop, relative to the value.
+    seed : int
+    max_iter, time_limit
+        Limits on the sweeps and seconds of "lowrank". The bound holds wherever it stops.
+    cuts : bool
+        Tighten the relaxation by triangle, pentagonal and cycle inequalities, until they stop
+        paying or a limit is reached. The point satisfies them only approximately.
+
+    Examples
+    --------
+    >>> triangle = Problem.from_graph([[0, 1, 1], [1, 0, 1], [1, 1, 0]])
+    >>> round(relax(triangle).bound, 4)
+    2.25
+    >>> round(relax(triangle, cuts=True).bound, 2)
+    2.0
+    """
+    form = as_problem(problem)._form
+    check_choice("solver", solver, SOLVERS)
+    check_real("tol", tol, most=1)
+    check_integer("seed", seed, 0)
+    check_integer("max_iter", max_iter, 0)
+    if time_limit is not None:
+        check_real("time_limit", time_limit, zero=True)
+        if solver == "cvxpy":
+            raise InputError('time_limit needs solver="lowrank"')
+    check_switch("cuts", cuts)
+    if cuts:
+        if solver == "cvxpy":
+            raise InputError('cuts needs solver="lowrank"')
+        warm_up_cuts()
+    clock = Clock.after(time_limit)
+    if form.vanishes:
+        return _termwise(form)
+    with serial_blas():
+        if cuts:
+            return _with_cuts(form, tol, seed, max_iter, clock)
+        if solver == "cvxpy":
+            V, certificate, status, sweeps = _through_cvxpy(form, tol)
+        else:
+            sweeping = clock.share(SWEEPING)
+            V, certificate, status, sweeps = low_rank(form, tol, seed, max_iter, sweeping, clock)
+        # Eigenvalues far below the accuracy asked for, of which a barrier leaves n, would only
+        # slow every later step.
+        point = Point.from_factor(principal_axes(V, min(tol, 1e-6) * min(1, len(V) / 500))[0])
+        return _result(form, point, certificate, status, sweeps)
+
+
+def _termwise(form: SpinForm) -> Relaxation:
+    value, bound = form.in_user_units(form.A.sum()), float(form.sign * form.termwise)
+    status = "converged" if value == bound else "inexact"
+    return Relaxation(
+        value, bound, Point.from_factor(np.ones((form.size, 1))), status, "termwise", 0
+    )
+
+
+def _result(
+    form: SpinForm, point: Point, certificate: Certificate, status: str, iterations: int
+) -> Relaxation:
+    bound = float(certificate.bound)
+    value = min(form.constant + trace_product(form.A, point.F), bound)  # it may round past
+    value, bound = form.sign * value + 0.0, form.sign * bound + 0.0
+    return Relaxation(value, bound, point, status, certificate.kind, iterations)
+
+
+def _with_cuts(form: SpinForm, tol: float, seed: int, max_iter: int, clock: Clock) -> Relaxation:
+    plain = clock.share(PLAIN_SHARE)
+    V, certificate, _, sweeps = low_rank(
+        form, max(tol, PLAIN_TOL), seed, max_iter // 2, plain.share(SWEEPING), plain
+    )
+    steps, status = 0, "time_limit"
+    if not clock.expired():
+        V, tighter, status, steps = converge(form, V, tol, seed, max_iter - sweeps, clock)
+        certificate = min(certificate, tighter, key=lambda found: found.bound)
+    point = Point.from_factor(V)
+    objective = trace_product(form.A, point.F)
+    most = max(0.0, float(certificate.bound) - form.constant)
+    if objective > most:  # it owes that to violations, which a step toward the identity lessens
+        kept = most / objective
+        point = Point(point.F * math.sqrt(kept), np.full(form.size, 1 - kept))
+    elif status == "inexact" and certificate.kind != "probabilistic":
+        status = "converged" if most - objective <= tol * objective else status
+    return _result(form, point, certificate, status, sweeps + steps)
+
+
+def _allowance(dual: Dual, tol: float) -> float:
+    """The gap that `tol` allows. An offset may not make the target trivial or impossible."""
+    value, quadratic = abs(dual.form.constant + dual.value), abs(dual.value)
+    return tol * min(max(value, quadratic / 1000), 10 * quadratic)
+
+
+def _status(dual: Dual, certificate: Certificate, tol: float, otherwise: str) -> str:
+    gap = float(certificate.bound) - dual.form.constant - dual.value
+    proved = certificate.kind != "probabilistic"
+    return "converged" if proved and gap <= _allowance(dual, tol) + dual.form.error else otherwise
+
+
+def low_rank(
+    form: SpinForm, tol: float, seed: int, max_iter: int, sweeping: Clock, clock: Clock
+) -> tuple[np.ndarray, Certificate, str, int]:
+    """A factor, its certificate, the status and the sweeps. Sweeps end with the first clock."""
+    ascent, dual = Ascent(form.A, form.strength, seed), Dual(form)
+    widest = math.sqrt(2 * form.size) + 8  # beyond the Barvinok-Pataki rank, columns add nothing
+    factorise, status, failures = True, "max_iter", 0
+    # A check costs some ten sweeps. It is due when the rows move little enough or, failing
+    # that, when the sweeps have doubled.
+    quiet, earliest, latest = max(tol / 3, 1e-3 * tol**0.5), 0, 400
+    while ascent.sweeps < max_iter:
+        ascent.advance(max_iter - ascent.sweeps, sweeping)
+        if sweeping.expired():
+            status = "time_limit"
+            break
+        if ascent.sweeps < earliest or (ascent.moved > quiet and ascent.sweeps < latest):
+            continue
+        V = ascent.mixer.factor()
+        dual.move_to(V)
+        room = 0.98 * _allowance(dual, tol) - 4 * dual.margin * dual.value
+        shift, latest = max(room, dual.margin * dual.value) / dual.mass, 2 * ascent.sweeps
+        if dual.least > 0.6 * shift and ascent.moved > 1e-29:
+            quiet = ascent.moved * max(0.6 * shift / dual.least, 0.03)
+            continue
+        try:
+            certificate = dual.prove(shift, clock.share(0.6))
+        except OutOfReach:
+            factorise, status = False, "inexact"
+            break
+        if certificate:
+            if form.termwise <= certificate.bound:
+                certificate = Certificate("termwise", form.termwise)
+            return V, certificate, _status(dual, certificate, tol, "inexact"), ascent.sweeps
+        failures += 1
+        if V.shape[1] < widest and (not dual.spare_columns or failures % 3 == 0):
+            ascent.widen()
+        elif ascent.moved <= 1e-29:
+            status = "inexact"
+            break
+        earliest = ascent.sweeps * 3 // 2
+    V = ascent.mixer.factor()
+    dual.move_to(V)
+    certificate = dual.certify(clock, factorise=factorise)
+    return V, certificate, _status(dual, certificate, tol, status), ascent.sweeps
+
+
+def _through_cvxpy(form: SpinForm, tol: float) -> tuple[np.ndarray, Certificate, str, int]:
+    """The solver's X, and our own proof for its multipliers."""
+    X, y = interior_point(form.A, tol)
+    V, dual = Point.from_dense(X).F, Dual(form)
+    dual.move_to(V)
+    dual.diagonal, dual.least = np.where(form.strength > 0, y, 0) / dual.root**2, 0.0
+    certificate = dual.certify(Clock())
+    return V, certificate, _status(dual, certificate, tol, "inexact"), 0

@@ -1,0 +1,1 @@
+"""Good solutions: annealing, chains of flips, and recombination."""

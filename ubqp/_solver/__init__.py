@@ -1,1 +1,0 @@
-"""The solver's half: the search, the proof, and `solve`, which directs both."""

@@ -1,1 +1,0 @@
-"""One call that solves and certifies: enumeration, local search and their driver."""

@@ -1,1 +1,0 @@
-"""`solve`, which directs the search and the proof, and stores their result."""

@@ -1,0 +1,67 @@
+"""How firmly the data determine a rank, and why one differs from the paper's."""
+
+import pandas as pd
+
+from ubqp._sdp.point import Point
+from ubqp._sdp.relax import relax
+
+from .case import TOLERANCES, Case
+from .records import Record
+from .tables import CELL, frame
+
+ACCURACIES = [1e-3, 1e-4, 1e-5, 1e-8]
+REASONS = ["equal", "tolerance", "columns swapped", "start", "unexplained"]
+_SWAP = {"schatten_0.1": "schatten_0.01", "schatten_0.01": "schatten_0.1"}
+
+
+def spectra(case: Case) -> list[Record]:
+    """As the notebooks of release 0.1 call it."""
+    return case.spectra()
+
+
+def other_starts(case: Case) -> list[Record]:
+    """The ranks from low-rank starts solved to each of ACCURACIES, and from a narrower start.
+
+    That one is the most accurate start less its smallest singular value: what a solver returns
+    if it lowers its rank one step too far.
+    """
+    seed = case.settings["seed"]
+    starts = {f"{tol:.0e}": relax(case.problem, tol=tol, seed=seed).point for tol in ACCURACIES}
+    tight = list(starts.values())[-1]
+    starts["narrower"] = Point.from_factor(tight.F[:, : max(1, tight.rank() - 1)])
+    rows = []
+    for accuracy, start in starts.items():
+        points = {"sdp": start} | {m: run.point for m, run in case.descend_from(start).items()}
+        rows += [{"accuracy": accuracy, "method": m, "rank": p.rank()} for m, p in points.items()]
+    return rows
+
+
+def explain(cells: pd.DataFrame, records: list[Record]) -> pd.DataFrame:
+    """The published cells, each with the first of REASONS that accounts for the paper's rank.
+
+    "tolerance": it is our rank at a tolerance within 25% of 1e-4. "columns swapped": so it is,
+    for the other Schatten exponent, in a Beasley table. "start": it lies between our ranks from
+    starts of different accuracy.
+    """
+    ranks = frame(records, "spectra").set_index(CELL)["ranks"]
+    starts = frame(records, "starts").groupby(CELL)["rank"].agg(["min", "max"])
+    low, high = TOLERANCES.index(1.25e-4), TOLERANCES.index(8e-5)
+
+    def reason(cell: pd.Series) -> str:
+        def within(method: str) -> bool:
+            found = ranks.get((cell["instance"], cell["start"], method))
+            return bool(found and found[low] <= cell["rank_paper"] <= found[high])
+
+        swapped = cell["table"].startswith("beasley") and within(_SWAP.get(cell["method"], ""))
+        least, most = min(cell["min"], cell["rank"]), max(cell["max"], cell["rank"])
+        holds = [
+            cell["rank"] == cell["rank_paper"],
+            within(cell["method"]),
+            swapped,
+            least <= cell["rank_paper"] <= most,
+            True,
+        ]
+        return REASONS[holds.index(True)]
+
+    cells = cells.dropna(subset="rank_paper").join(starts, on=CELL, how="inner")
+    return cells.assign(reason=[reason(cell) for _, cell in cells.iterrows()])

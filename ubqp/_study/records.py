@@ -1,0 +1,84 @@
+"""Records: one JSON file for each instance, start and notebook."""
+
+import json
+import platform
+import re
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ubqp._base.errors import InputError
+from ubqp._base.machine import available_cores
+from ubqp._io.files import DATA, write_atomically
+
+FORMAT, VERSION = "ubqp-record", 1
+COMMITTED = DATA / "results"
+Record = dict[str, Any]
+
+
+def write_record(path: Path, content: Record) -> None:
+    """One line for each field, and for each row of a field that is a table."""
+    lines = []
+    for name, value in {"format": FORMAT, "version": VERSION, **content}.items():
+        text = json.dumps(value)
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            text = "[\n" + ",\n".join(f"  {json.dumps(row)}" for row in value) + "\n ]"
+        lines.append(f' "{name}": {text}')
+    write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def read_record(path: Path) -> Record:
+    try:
+        record = json.loads(path.read_bytes())
+    except ValueError:
+        record = None
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
+        raise InputError(f"{path} is damaged, or is not a record; delete it or run its job again")
+    if record.get("version") != VERSION:
+        raise InputError(f"{path}: format version {record.get('version')!r} needs a later ubqp")
+    return record
+
+
+def read_records(results: str | Path | None, kind: str) -> list[Record]:
+    """The records of one kind in an output folder, or the committed ones, in the paper's order.
+
+    Different files of one name are told apart by the end of their folders' names.
+    """
+    folder = Path(results or COMMITTED) / "records"
+    if not folder.is_dir():
+        raise InputError(f"{folder} does not exist; give a folder that `ubqp run` has written")
+    found = {path: read_record(path) for path in sorted(folder.glob(f"*/*{kind}.json"))}
+    homes = {(record["instance"], path.parent) for path, record in found.items()}
+    for path, record in found.items():
+        if sum(label == record["instance"] for label, _ in homes) > 1:
+            record["instance"] += f" [{path.parent.name[-6:]}]"
+
+    def order(record: Record) -> tuple[bool, str]:
+        natural = re.sub(r"\d+", lambda digits: digits[0].zfill(12), record["instance"])
+        return record["settings"].get("start") == "cvx", natural
+
+    return sorted(found.values(), key=order)
+
+
+def pack(x: np.ndarray) -> str:
+    """A solution in hexadecimal: a bit is set where x is 1, first variable first."""
+    return np.packbits(x > 0).tobytes().hex()
+
+
+def environment(*extras: str) -> dict[str, Any]:
+    """The versions and the hardware."""
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", info.read_text() if info.is_file() else "")
+    versions = {"python": platform.python_version()}
+    for package in ("ubqp", "numpy", "scipy", "numba", *extras):
+        try:
+            versions[package] = version(package)
+        except PackageNotFoundError:
+            continue
+    return versions | {
+        "system": f"{platform.system()} {platform.machine()}",
+        "processor": named[1] if named else platform.processor(),
+        "cores": available_cores(),
+    }
