@@ -11,8 +11,8 @@ from typing import Any
 from unittest.mock import patch
 
 import ubqp
-from ubqp._proof.node import process
-from ubqp._solve import stages
+from ubqp._proof.ways import process
+from ubqp._solve import loop
 from ubqp._verify.files import read_result
 
 from .measure import Part, Row, timed, value
@@ -32,10 +32,10 @@ def _piece(problem: ubqp.Problem, path: Path) -> Row:
 
     def timed_process(*arguments: Any) -> Any:
         began, outcome = time.thread_time(), process(*arguments)
-        times.append((arguments[1].path, round(time.thread_time() - began, 3)))
+        times.append((arguments[0].node.path, round(time.thread_time() - began, 3)))
         return outcome
 
-    with patch.object(stages, "process", timed_process):
+    with patch.object(loop, "process", timed_process):
         resume = path if path.exists() else None
         best = ubqp.solve(problem, PIECE, gap=0, output=path, resume=resume, progress=False)
     row = {"seconds": round(best.seconds, 1), "nodes": best.nodes, "value": value(problem, best.x)}

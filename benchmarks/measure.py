@@ -10,11 +10,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ubqp import Problem
-from ubqp._base.clock import Clock
-from ubqp._solve.incumbent import Incumbent, Solution
-from ubqp._solve.progress import Progress
-from ubqp._solve.stages import Stages
-from ubqp._solve.store import Store
+from ubqp._solve.incumbent import Solution
+from ubqp._solve.loop import Loop
+from ubqp._solve.run import Request, Run
 
 OUTPUT = ContextVar("OUTPUT", default=Path("ubqp-output"))  # the folder of the records
 T = TypeVar("T")
@@ -48,12 +46,10 @@ def run_stages(
     problem: Problem, limit: float | None, seed: int, threads: int, bounds: bool = True
 ) -> Solution:
     """`solve` with no enumeration, and perhaps with no work on the bound."""
-    clock = Clock.after(limit)
-    incumbent = Incumbent(problem, clock.halt)
-    bar, store = Progress(incumbent, limit, wanted=False), Store(None, incumbent)
-    if not incumbent.optimal:
-        Stages(incumbent, clock, seed, threads, bar, store, bounds=bounds).run()
-    return incumbent.solution("finished")
+    run = Run(problem, Request(limit, seed, threads))
+    if not run.incumbent.optimal:
+        Loop(run, bounds).work()
+    return run.result()
 
 
 def value(problem: Problem, x: np.ndarray) -> float:

@@ -15,11 +15,12 @@ from unittest.mock import patch
 import numpy as np
 
 import ubqp
-from ubqp._base.clock import Clock
-from ubqp._proof import node, parts
+from ubqp._proof import parts, semidefinite
+from ubqp._proof.ways import process
 from ubqp._sdp.cuts import tightened
-from ubqp._solve.incumbent import SMALLEST_GAP, Incumbent, relative_gap
+from ubqp._solve.incumbent import SMALLEST_GAP, relative_gap
 from ubqp._solve.log import Log
+from ubqp._solve.run import Request, Run
 from ubqp._solve.store import Store
 from ubqp._verify.files import Claim, read_proof, read_result
 
@@ -40,29 +41,27 @@ def small_problem(seed: int) -> ubqp.Problem:
     return ubqp.Problem.from_qubo(costs + penalty, np.full(n, -2 * k * penalty), k * k * penalty)
 
 
-def grow(problem: ubqp.Problem, seed: int, path: Path) -> Iterator[tuple[Incumbent, Store]]:
+def grow(problem: ubqp.Problem, seed: int, path: Path) -> Iterator[Store]:
     """Branch and bound with no enumeration, search or flips; yields after each node.
 
     Every component is a part. By the seed, cycles come first, and nodes branch after one round.
     """
     with ExitStack() as stack:
-        stack.enter_context(patch.multiple(node, CLIMBS=0, HYPERPLANES=1))
+        stack.enter_context(patch.multiple(semidefinite, CLIMBS=0, HYPERPLANES=1))
         stack.enter_context(patch.object(parts, "SMALLEST", 1))
         if seed // 4 % 2:
             stack.enter_context(patch.multiple(tightened, SMALL=0, SPARSE_DEGREE=100))
         if seed // 8 % 2:
-            stack.enter_context(patch.object(node._Work, "_stalled", lambda *_: True))
-        clock = Clock()
-        incumbent = Incumbent(problem, clock.halt, gap=0)
-        store = Store(path, incumbent)
+            stack.enter_context(patch.object(semidefinite._Work, "_stalled", lambda *_: True))
+        run = Run(problem, Request(seed=seed, gap=0))
+        store = Store(path, run)
         stack.callback(store.close)
-        yield incumbent, store
-        if parts.provable(problem):
-            tree = store.plant()
-            while not clock.expired() and (job := tree.take()):
-                tree.give(job, node.process(*job, seed, clock))
-                yield incumbent, store
-        store.save("finished")
+        yield store
+        run.plant()
+        while run.tree and not run.clock.expired() and (job := run.take(math.inf)):
+            run.give(job, process(job, run.clock))
+            yield store
+        store.save(final=True)
 
 
 def rewrite(path: Path, labels: np.ndarray, claims: list[Claim], **fields: Any) -> None:
@@ -83,15 +82,23 @@ def _spoiled(values: np.ndarray, rng: Generator) -> np.ndarray:
     return values
 
 
-def _one_block(change: Callable[..., tuple[Any, ...]]) -> Callable[[Claim, Generator], Claim]:
+def _field(name: str, change: Callable[..., Any]) -> Callable[[Claim, Generator], Claim]:
+    """Damage one field of a claim's evidence."""
+
     def damage(claim: Claim, rng: Generator) -> Claim:
-        blocks = list(claim.inequalities)
-        if blocks:
-            k = rng.integers(len(blocks))
-            blocks[k] = change(*blocks[k], rng)
-        return replace(claim, inequalities=blocks)
+        evidence: Any = claim.evidence
+        changed = {name: change(getattr(evidence, name), rng)}
+        return replace(claim, evidence=replace(evidence, **changed))
 
     return damage
+
+
+def _one_block(change: Callable[..., tuple[Any, ...]]) -> Callable[[Claim, Generator], Claim]:
+    def damage(blocks: list[Any], rng: Generator) -> list[Any]:
+        chosen = rng.integers(len(blocks) or 1)
+        return [change(*block, rng) if k == chosen else block for k, block in enumerate(blocks)]
+
+    return _field("inequalities", damage)
 
 
 DAMAGES: dict[str, Callable[[Claim, Generator], Claim | None]] = {
@@ -100,8 +107,8 @@ DAMAGES: dict[str, Callable[[Claim, Generator], Claim | None]] = {
     "path's signs": lambda c, rng: replace(c, path=tuple((a, b, -sign) for a, b, sign in c.path)),
     "path cut": lambda c, rng: replace(c, path=c.path[:-1]),
     "path longer": lambda c, rng: replace(c, path=(*c.path, (0, 1, 1))),
-    "y": lambda c, rng: c if c.y is None else replace(c, y=_spoiled(c.y, rng)),
-    "unit": lambda c, rng: replace(c, unit=float(_spoiled(np.array([c.unit]), rng)[0])),
+    "y": _field("y", lambda y, rng: None if y is None else _spoiled(y, rng)),
+    "unit": _field("unit", lambda unit, rng: float(_spoiled(np.array([unit]), rng)[0])),
     "multiplier": _one_block(lambda family, rows, g, rng: (family, rows, _spoiled(g, rng))),
     "literal's sign": _one_block(
         lambda family, rows, g, rng: (family, rows ^ (rng.random(rows.shape) < 0.2), g)
@@ -117,6 +124,7 @@ def forge(problem: ubqp.Problem, path: Path, optimum: float, rng: Generator) -> 
     """Make the stored proof claim that a worse solution is optimal, and damage it at random."""
     record, sign = read_result(path), problem._form.sign
     proof, x = read_proof(record, path), np.array(record["x"])
+    assert proof is not None
     low = 0 if problem.kind == "qubo" else -1
     neighbours = [np.where(np.arange(len(x)) == k, low + 1 - x, x) for k in range(len(x))]
     worse = [other for other in neighbours if problem.value(other) != optimum]
@@ -148,17 +156,17 @@ def accepted(problem: ubqp.Problem, path: Path) -> bool:
 def tree_faults(seed: int, path: Path, counts: Counter[str]) -> Iterator[str]:
     problem, rng = small_problem(seed), np.random.default_rng(seed)
     optimum, sign = brute_force(problem), problem._form.sign
-    for stop, (incumbent, store) in enumerate(grow(problem, seed, path)):
+    for stop, store in enumerate(grow(problem, seed, path)):
         counts["stops"] += 1
-        if sign * incumbent.figures()[1] < sign * optimum:
+        if sign * store.run.incumbent.figures()[1] < sign * optimum:
             yield f"a wrong bound at stop {stop}"
         if stop == seed % 5:
-            store.save("interrupted")
+            store.save(final=False)
             if not accepted(problem, path):
                 yield f"rejected at stop {stop}"
     if not accepted(problem, path):
         yield "rejected at the end"
-    best = incumbent.solution("finished")
+    best = store.run.result()
     counts[best.status] += 1
     counts["branched"] += best.nodes > 1
     counts["exactly the optimum"] += best.value == optimum

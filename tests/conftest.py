@@ -1,3 +1,4 @@
+import math
 import os
 import signal
 import socket
@@ -37,6 +38,16 @@ def offline(monkeypatch, tmp_path):
         if INSTANCES:
             monkeypatch.setenv("UBQP_DATA", str(INSTANCES))
         yield
+
+
+@pytest.fixture(autouse=True)
+def no_earlier_ctrl_c(monkeypatch):
+    monkeypatch.setattr("ubqp._solve.guard._last_press", -math.inf)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "best.json"
 
 
 @pytest.fixture

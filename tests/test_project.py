@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
@@ -88,23 +89,56 @@ def test_the_pins_and_the_conda_environment_follow_pyproject():
     assert pip == {"pip": ["--editable ."]}
 
 
-LAYERS = [
-    *("_base", "_verify"),
-    *("_model", "_sdp", "_rank", "_io", "_study", "_study.batch"),
-    *("_search", "_proof", "_solve"),
-]
+ROOMS = "_base _verify _model _io _sdp _rank _study _search _proof _solve".split()  # noqa: SIM905
+PAPER, SOLVER = {"_rank", "_study"}, {"_search", "_proof", "_solve"}
 NUMERICAL = ("_model", "_sdp", "_rank", "_search", "_proof")
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_flow_one_way(layer):
-    allowed = tuple(f"ubqp.{lower}" for lower in LAYERS[: LAYERS.index(layer) + 1])
-    for path in ROOT.joinpath("ubqp", *layer.split(".")).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("ubqp."):
-                assert node.module.startswith(allowed), path
-            if isinstance(node, ast.Import | ast.ImportFrom) and layer in NUMERICAL:
-                assert not re.search("pandas|matplotlib|papermill|pooch", ast.unparse(node)), path
+def imported(source, package):
+    """The full name of everything that a module of `package` imports, at any depth of its code."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            home = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{home}.{alias.name}" for alias in node.names)
+
+
+def forbidden(source, package):
+    room = package.split(".")[1]
+    allowed = {*ROOMS[: ROOMS.index(room) + 1], "__version__"} - (
+        PAPER if room in SOLVER else set()
+    )
+    heavy = {"pandas", "matplotlib", "papermill", "pooch"} if room in NUMERICAL else set()
+    if room == "_verify":
+        allowed, heavy = {room}, {"numba"}
+    for name in imported(source, package):
+        top, inner, *_ = *name.split("."), None
+        if top in heavy or (top == "ubqp" and inner not in allowed):
+            yield name
+
+
+def test_imports_flow_one_way():
+    assert {path.parent.name for path in ROOT.glob("ubqp/*/__init__.py")} == set(ROOMS)
+    for path in ROOT.glob("ubqp/*/**/*.py"):
+        package = ".".join(path.parent.relative_to(ROOT).parts)
+        assert not list(forbidden(path.read_text("utf-8"), package)), path
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "import ubqp",
+        "import ubqp._solve.run",
+        "from ubqp import solve",
+        "from ubqp._rank.rounding import draws",
+        "from .. import _solve",
+        "from .._study.case import Case",
+        "def late():\n    import pandas",
+    ],
+)
+def test_every_spelling_of_a_wrong_import_is_seen(line):
+    assert list(forbidden(line, "ubqp._proof"))
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

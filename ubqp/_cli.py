@@ -5,6 +5,7 @@ import json
 import logging
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, fields, replace
@@ -150,7 +151,7 @@ def _load(source: str, options: Options) -> "Problem":
 
 
 def _solve(args: argparse.Namespace) -> int:
-    from ._solve.guard import sigterm_as_interrupt
+    from ._solve.guard import Interrupted, sigterm_as_interrupt
     from ._solve.solve import solve
     from ._solve.store import NotStored
 
@@ -159,6 +160,7 @@ def _solve(args: argparse.Namespace) -> int:
     problem = _load(args.problem, _options(args))
     names = ("gap", "target", "initial", "solutions", "output", "resume", "scheduler")
     options = {name: getattr(args, name) for name in names}
+    warnings.simplefilter("ignore", Interrupted)  # the report says so
     try:
         with sigterm_as_interrupt(pass_on=False):
             best = solve(problem, args.time_limit, args.seed, args.threads, **options)

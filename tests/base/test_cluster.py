@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -16,6 +17,18 @@ import pytest
 import ubqp
 from ubqp._base import cluster as cluster_module
 from ubqp._cli import main
+
+PAUSING = """
+import os, signal, sys, ubqp
+from ubqp._solve.remote import Workers
+address, scheduler, output = sys.argv[1:]
+find = Workers.find
+def pause_and_find(*arguments):
+    os.kill(int(scheduler), signal.SIGSTOP)
+    return find(*arguments)
+Workers.find = pause_and_find
+ubqp.solve(ubqp.load("gen-dense-200"), 2, gap=0, scheduler=address, output=output)
+"""
 
 
 class Site:
@@ -110,8 +123,9 @@ def test_a_proof_survives_a_killed_worker_and_uses_one_that_joins(site, tmp_path
 def test_a_worker_of_another_version_is_named_before_work_is_sent(site, cli, tmp_path, caplog):
     with cluster_module.Cluster(site.address) as running:
         site.start_outdated()
-        time.sleep(cluster_module.ROLL_CALL)
-        assert list(running.finished(0)) == running.free_workers() == []
+        while "it gets no work" not in caplog.text:
+            time.sleep(0.05)
+        assert running.free_workers() == []
     assert "has ubqp 0.0.1" in caplog.text
     for command in ("solve", "run"):
         options = ["--scheduler", site.address, "--output", tmp_path / command]
@@ -139,3 +153,24 @@ def test_an_unreachable_scheduler_is_named(monkeypatch):
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         with pytest.raises(ubqp.InputError, match=f"no Dask scheduler answers at {address}"):
             ubqp.solve(ubqp.load("gen-signed-30"), gap=0, scheduler=address)
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="this system cannot pause a process")
+def test_a_paused_scheduler_does_not_hold_up_the_limit(tmp_path):
+    """The scheduler is paused from within the run, so the test does not race it."""
+    note, path = tmp_path / "scheduler.json", tmp_path / "best.json"
+    command = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--scheduler-file", note]
+    command += ["--host", "127.0.0.1", "--port", "0", "--no-dashboard"]
+    with subprocess.Popen([*command, "--dashboard-address", "127.0.0.1:0"]) as scheduler:
+        try:
+            with distributed.Client(scheduler_file=str(note), timeout=120) as client:
+                site = Site(client, tmp_path)
+                site.start("only")
+            arguments = [site.address, str(scheduler.pid), path]
+            done = subprocess.run([sys.executable, "-c", PAUSING, *arguments], timeout=90)
+        finally:
+            scheduler.kill()
+            site.workers["only"].kill()
+            site.workers["only"].wait()
+    assert done.returncode == 0
+    assert json.loads(path.read_bytes())["status"] == "time_limit"

@@ -90,7 +90,7 @@ print(row_products(np.ones((1, 4)), first, first), len(_row_products.stats.cache
     file.rmdir()
     run()
     lanes = tmp_path / "ubqp/_base/kernels/lanes.py"
-    lanes.write_bytes(lanes.read_bytes().replace(b"builder.fadd(low", b"builder.fmul(low"))
+    lanes.write_bytes(lanes.read_bytes().replace(b"lanes, builder.fadd", b"lanes, builder.fmul"))
     assert run() == "[1.] 0\n"
 
 

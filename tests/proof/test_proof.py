@@ -1,5 +1,7 @@
 """Branch and bound against brute force and published optima, and how it stops."""
 
+import math
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -9,10 +11,15 @@ from benchmarks import trees
 from ubqp import Problem, solve, verify
 from ubqp._base.clock import Clock
 from ubqp._io.registry import registry
-from ubqp._proof import node, tree
-from ubqp._solve.incumbent import Incumbent
-from ubqp._solve.store import Store
+from ubqp._proof import semidefinite, tree
+from ubqp._proof.node import Reason
+from ubqp._proof.ways import process
+from ubqp._sdp import cholesky
+from ubqp._solve.run import Request, Run
 from ubqp._verify.files import read_proof, read_result
+
+# Two or three times the nodes that these take, which vary a little with the processor
+CAPS = {"gen-dense-130": 9, "gen-dense-130-1": 15, "gen-dense-140": 55}
 
 
 def test_the_tree_alone_finds_the_optimum_and_no_forged_proof_passes():
@@ -79,19 +86,43 @@ def test_a_time_limit_leaves_a_proof_of_the_bound_so_far(tmp_path):
     verify(problem, tmp_path / "best.json")
 
 
+def planted(name):
+    """A run whose tree stands, with an excellent solution in hand."""
+    problem = ubqp.load(name)
+    run = Run(problem, Request(gap=0), [solve(problem).x])
+    run.plant()
+    return run
+
+
+@pytest.mark.parametrize(("name", "most"), CAPS.items())
+def test_the_branching_keeps_trees_small(name, most):
+    run = planted(name)
+    while job := run.take(math.inf):
+        run.give(job, process(job, Clock()))
+        assert run.incumbent.nodes <= most
+    assert run.result().status == "optimal"
+
+
+def test_an_outcome_says_whether_time_or_memory_ran_out(monkeypatch):
+    job = planted("gen-signed-100").take(math.inf)
+    late = process(job, Clock.after(0))
+    assert (late.reason, late.open, late.closed) == (Reason.OUT_OF_TIME, [job.node], [])
+    monkeypatch.setattr(cholesky, "MAX_ROWS", 0)
+    large = process(job, Clock.after(25))
+    assert (large.reason, large.open, large.closed) == (Reason.OUT_OF_MEMORY, [], [job.node.claim])
+
+
 def test_past_the_memory_budget_few_nodes_wait(monkeypatch):
-    monkeypatch.setattr(node._Work, "_stalled", lambda *_: True)
+    monkeypatch.setattr(semidefinite._Work, "_stalled", lambda *_: True)
 
     def depth_and_most_waiting(memory):
         monkeypatch.setattr(tree, "MEMORY", memory)
-        incumbent = Incumbent(ubqp.load("gen-signed-200"), Clock().halt, gap=0)
-        incumbent.offer(solve(incumbent.problem).x)
-        search, depth = Store(None, incumbent).plant(), 0
+        run, depth = planted("gen-signed-200"), 0
         for _ in range(40):
-            job = search.take()
-            search.give(job, node.process(*job, 0, Clock()))
+            job = run.take(math.inf)
+            run.give(job, process(job, Clock()))
             depth = max(depth, len(job.node.path))
-        return depth, len(list(search.open_claims()))
+        return depth, run.tree.waiting
 
     (shallow, many), (deep, few) = map(depth_and_most_waiting, (2**29, -1))
     assert few <= deep + 2 < many

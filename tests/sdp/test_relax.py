@@ -16,9 +16,8 @@ from ubqp._base.clock import Clock
 from ubqp._sdp import cholesky, interior
 from ubqp._sdp.certificate import Dual
 from ubqp._study.tables import published
-from ubqp._verify.files import Claim
-from ubqp._verify.leaf import leaf_bound
 from ubqp._verify.objective import spin_terms
+from ubqp._verify.semidefinite import Semidefinite
 
 
 @pytest.mark.parametrize("n", [3, 5, 151, 2001])
@@ -128,7 +127,7 @@ def test_the_margins_cover_the_tightest_shift_that_factorises(seed):
         low, high = (low, middle) if dual.prove(middle, Clock()) else (middle, high)
     certificate = dual.prove(high, Clock())
     constant, terms = spin_terms(problem)
-    assert constant + leaf_bound(terms, Claim(0, (), 0, certificate.y)) <= certificate.bound
+    assert constant + min(Semidefinite(certificate.y).bounds(terms)) <= certificate.bound
 
     # Exact elimination: the matrix is still positive definite with one margin taken away.
     y = certificate.y * (1 - (len(certificate.y) + 2) ** 2 * np.finfo(float).eps)
@@ -144,7 +143,6 @@ def test_a_nan_is_no_positive_pivot(n):
     for place in (0, n - 1):
         diagonal = np.where(np.arange(n) == place, np.nan, 100.0)
         assert not cholesky.positive_definite(diagonal, off, Clock())
-        assert not cholesky.positive_definite_dense(np.diag(diagonal) + off.toarray())
 
 
 def test_a_negative_pivot_among_the_sparse_ones_is_seen():

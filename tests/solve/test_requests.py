@@ -114,7 +114,7 @@ def test_small_problems_give_exactly_the_best_solutions(seed, count):
 def test_beyond_enumeration_the_solutions_are_still_the_best_here(monkeypatch):
     problem = ubqp.load("gen-dense-22")
     exact = solve(problem, solutions=8).values
-    monkeypatch.setattr("ubqp._solve.solve.MAX_ENUMERATED", 0)
+    monkeypatch.setattr("ubqp._solve.run.MAX_ENUMERATED", 0)
     assert solve(problem, solutions=8).values.tolist() == exact.tolist()
 
 

@@ -1,6 +1,9 @@
 """What is on disk always verifies, and a run goes on from it."""
 
+import _thread
 import json
+import math
+import os
 import shutil
 import signal
 import subprocess
@@ -9,12 +12,12 @@ import time
 from pathlib import Path
 from unittest.mock import Mock
 
-import networkx as nx
+import numpy as np
 import pytest
 
 import ubqp
 from ubqp import InputError, solve, verify
-from ubqp._solve import guard, log, store
+from ubqp._solve import log, run, store
 from ubqp._verify.files import read_proof, read_result
 
 VERSION_1 = Path(__file__).parents[1] / "version-1"
@@ -22,15 +25,10 @@ NAME, HARDER, ENDLESS = "gen-dense-150", "gen-dense-150-2", "gen-dense-300"
 PROBLEM = ubqp.load(NAME)
 LIBRARY = f"""
 import sys, ubqp
-from ubqp._solve import guard
-guard.FIRST_INTERVAL = guard.LONGEST_INTERVAL = 0.05
+from ubqp._solve import store
+store.FIRST_INTERVAL = store.LONGEST_INTERVAL = 0.05
 ubqp.solve(ubqp.load({NAME!r}), gap=0, threads=1, output=sys.argv[1])
 """
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "best.json"
 
 
 def leaves(path):
@@ -69,8 +67,20 @@ def test_a_killed_run_is_resumed_to_a_verified_optimum(path):
 
 
 def test_sigterm_stores_the_result_and_still_ends_a_program(path):
-    program = LIBRARY.replace("LONGEST_INTERVAL = 0.05", "LONGEST_INTERVAL = 0.3")
-    assert stopped(["-c", program], path, "SIGTERM", 1)[0] == -signal.SIGTERM
+    """There are no checkpoints, so only the handler can have written the file."""
+    program = f"""
+import os, signal, sys, ubqp
+from ubqp._solve import run, store
+store.FIRST_INTERVAL, give = 600, run.Run.give
+def give_and_terminate(*arguments):
+    run.Run.give = give
+    give(*arguments)
+    os.kill(os.getpid(), signal.SIGTERM)
+run.Run.give = give_and_terminate
+ubqp.solve(ubqp.load({NAME!r}), gap=0, output=sys.argv[1])
+"""
+    assert stopped(["-c", program], path, "SIGTERM", math.inf)[0] == -signal.SIGTERM
+    assert read_result(path)["status"] == "interrupted"
     verify(PROBLEM, path)
 
 
@@ -94,7 +104,7 @@ def test_a_full_disk_ends_the_run_and_leaves_the_last_checkpoint(path, monkeypat
     resource = pytest.importorskip("resource")
     problem = ubqp.load(HARDER)
     solve(problem, 0.3, output=path)
-    monkeypatch.setattr(guard, "FIRST_INTERVAL", 0.05)
+    monkeypatch.setattr(store, "FIRST_INTERVAL", 0.05)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (2 * log.INLINE, limits[1]))
     try:
@@ -108,11 +118,20 @@ def test_a_full_disk_ends_the_run_and_leaves_the_last_checkpoint(path, monkeypat
 
 
 def test_ctrl_c_while_resuming_loses_nothing(path, monkeypatch):
-    solve(PROBLEM, 1, gap=0, output=path)
-    before = path.read_bytes()
-    monkeypatch.setattr(store.Store, "plant", Mock(side_effect=KeyboardInterrupt))
-    assert solve(PROBLEM, gap=0, resume=path, output=path).status == "interrupted"
-    assert path.read_bytes() == before
+    shutil.copy(VERSION_1.with_name("version-2") / "gen-signed-70.json", path)
+    problem = ubqp.load("gen-signed-70")
+    before, plant = read_result(path), run.Run.plant
+
+    def press_and_plant(own, stored):
+        _thread.interrupt_main()
+        own.clock.halt.wait(60)
+        plant(own, stored)
+
+    monkeypatch.setattr(run.Run, "plant", press_and_plant)
+    with pytest.warns(UserWarning, match="interrupted"):
+        assert solve(problem, gap=0, resume=path, output=path).status == "interrupted"
+    assert read_result(path)["bound"] == before["bound"]
+    verify(problem, path)
 
 
 def test_a_result_of_version_1_serves_as_a_start(path):
@@ -142,17 +161,40 @@ def test_a_bound_that_was_edited_is_not_believed(path):
         assert solve(problem, 0, resume=path).bound == honest.bound
 
 
-def test_ctrl_c_just_after_the_last_write_leaves_the_proof(path, monkeypatch):
-    write = store.write_atomically
+def test_numpys_integers_among_the_options_are_stored(path, write):
+    problem = ubqp.load(write("2\n2 1\n1 2 3\n2 1\n1 1 5\n"), "orlib", index=np.int64(2))
+    assert solve(problem, output=path).value == 5
+    assert read_result(path)["options"]["index"] == 2
 
-    def write_and_stop(*arguments):
-        write(*arguments)
-        raise KeyboardInterrupt
 
+@pytest.mark.parametrize(("name", "interval"), [(ENDLESS, 0.05), ("gen-signed-30", 600)])
+def test_no_failure_of_the_store_loses_the_result(name, interval, path, monkeypatch):
+    """Neither at a checkpoint, where it must also end the run, nor at the end."""
+    monkeypatch.setattr(store, "FIRST_INTERVAL", interval)
+    monkeypatch.setattr(store, "write_atomically", Mock(side_effect=TypeError("odd")))
+    problem = ubqp.load(name)
+    with pytest.raises(OSError, match="could not be written .*odd") as caught:
+        solve(problem, 60, gap=0, output=path)
+    assert caught.value.best.value == problem.value(caught.value.best.x)
+    store.write_atomically.assert_called_once()
+    assert (name == ENDLESS) == (caught.value.best.status == "interrupted")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="this system cannot sync a folder")
+def test_the_folder_is_synced_before_the_old_proof_goes(path, monkeypatch):
     monkeypatch.setattr(log, "INLINE", 0)
-    monkeypatch.setattr(store, "write_atomically", write_and_stop)
-    problem = ubqp.Problem.from_graph(nx.karate_club_graph())
-    with pytest.raises(KeyboardInterrupt):
-        solve(problem, gap=0, output=path)
-    assert "file" in read_result(path)["proof"]
-    verify(problem, path)
+    monkeypatch.setattr(store, "FIRST_INTERVAL", 600)
+    problem, fsync, seen = ubqp.load("gen-signed-60"), os.fsync, []
+    solve(problem, gap=0, output=path)
+    (old,) = path.parent.glob("*.proof")
+
+    def watched(descriptor):
+        if os.path.samestat(os.fstat(descriptor), path.parent.stat()):
+            replaced = read_result(path)["proof"]["file"] != old.name
+            seen.append((replaced, len(list(path.parent.glob("*.proof")))))
+        fsync(descriptor)
+
+    monkeypatch.setattr(os, "fsync", watched)
+    solve(problem, gap=0, output=path)
+    assert seen == [(False, 2), (True, 2)]  # the new proof's name, and then the result's
+    assert not old.exists()

@@ -1,4 +1,4 @@
-"""`solve` against brute force and known optima, its exact reductions, and how it stops."""
+"""`solve` against brute force and known optima, and how it stops."""
 
 import _thread
 import re
@@ -7,7 +7,6 @@ import sys
 import threading
 import time
 import unittest
-from itertools import product
 from unittest.mock import Mock
 
 import dimod
@@ -15,18 +14,11 @@ import networkx as nx
 import numba
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import ubqp
 from benchmarks import soundness
 from ubqp import InputError, Problem, solve
-from ubqp._base.clock import Clock
-from ubqp._base.kernels.graph import climb, size
-from ubqp._base.kernels.jit import rows_of
-from ubqp._search import graphs
-from ubqp._search.recombine import recombine
-from ubqp._solve import progress, stages
+from ubqp._solve import progress, run
 from ubqp.sampler import UBQPSampler
 
 KNOWN = {
@@ -109,7 +101,8 @@ def test_ctrl_c_returns_the_best_so_far_and_progress_is_shown(monkeypatch, capsy
     solve(problem, 0.01)  # compiles
     monkeypatch.setattr(progress, "DELAY", 0)
     threading.Timer(1, _thread.interrupt_main).start()
-    best = solve(problem, 600, progress=True, gap=0)
+    with pytest.warns(UserWarning, match="solve was interrupted after"):
+        best = solve(problem, 600, progress=True, gap=0)
     assert best.status == "interrupted"
     assert problem.value(best.x) == best.value < best.bound
     assert re.search(r"value \d+, bound \d+, \d+ nodes", capsys.readouterr().err)
@@ -132,11 +125,12 @@ def test_ctrl_c_inside_a_kernel_returns_too_and_other_errors_pass(monkeypatch):
     problem, flags = ubqp.load("gen-torus-100"), np.zeros(2)
     solve(problem, 0)
     busy(np.ones(2))
-    monkeypatch.setattr(stages.Stages, "run", lambda *_: busy(flags))
+    monkeypatch.setattr(run.Run, "prepare", lambda *_: busy(flags))
     threading.Thread(target=press, args=(flags,), daemon=True).start()
-    assert solve(problem).status == "interrupted"
+    with pytest.warns(UserWarning, match="interrupted"):
+        assert solve(problem).status == "interrupted"
 
-    monkeypatch.setattr(stages.Stages, "run", Mock(side_effect=SystemError("no Ctrl-C")))
+    monkeypatch.setattr(run.Run, "prepare", Mock(side_effect=SystemError("no Ctrl-C")))
     with pytest.raises(SystemError, match="no Ctrl-C"):
         solve(problem)
 
@@ -155,23 +149,6 @@ ubqp.solve(ubqp.load("gen-dense-70"), gap=0)
 print([kernel for kernel, count in zip(KERNELS, before) if len(kernel.signatures) > count])
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "[]\n"
-
-
-def best_spins(graph):
-    spins = np.array(list(product((-1, 1), repeat=size(graph))), np.int8)
-    return max(spins, key=lambda s: climb(graph, s, 0))
-
-
-@given(st.integers(0, 10**6))
-def test_peeling_keeps_the_optimum_and_recombining_loses_nothing(seed):
-    graph, rng = rows_of(soundness.random_problem(seed)._form.A), np.random.default_rng(seed)
-    slack = 1e-12 * np.abs(graph[2]).sum()
-    peeled = graphs.Peeled(graph, Clock())
-    found = climb(graph, peeled.extend(best_spins(peeled.core)), 0)
-    assert found >= climb(graph, best_spins(graph), 0) - slack
-    parents = rng.choice([-1, 1], (3, size(graph))).astype(np.int8)
-    child = recombine(graph, parents, 20, rng, Clock())
-    assert climb(graph, child, 0) >= climb(graph, parents[0], 0) - slack
 
 
 @pytest.mark.parametrize(

@@ -4,17 +4,14 @@ import base64
 import hashlib
 import json
 
+import networkx as nx
 import numpy as np
 import pytest
 
 from ubqp import Problem, Rejected, solve, verify
-from ubqp._solve import stages
+from ubqp._sdp import cholesky
+from ubqp._solve import loop
 from ubqp._verify.files import read_result
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "best.json"
 
 
 def edit(path, **fields):
@@ -22,7 +19,7 @@ def edit(path, **fields):
 
 
 def test_a_penalty_that_dwarfs_real_weights_verifies(path, monkeypatch):
-    monkeypatch.setattr(stages, "FIXED_PROOF", 0)
+    monkeypatch.setattr(loop, "FIXED_PROOF", 0)
     noise = np.triu(np.random.default_rng(0).normal(size=(45, 45)), 1)
     problem = Problem.from_qubo(1e3 + noise, np.full(45, -1e4))
     assert solve(problem, output=path).bound_kind == "cholesky"
@@ -46,7 +43,7 @@ def test_tiny_weights_verify(path, scale):
 
 
 def test_a_resumed_bound_keeps_its_margin(path, monkeypatch):
-    monkeypatch.setattr(stages, "FIXED_PROOF", 0)
+    monkeypatch.setattr(loop, "FIXED_PROOF", 0)
     problem = Problem.from_ising(None, np.triu(np.random.default_rng(0).normal(size=(60, 60)), 1))
     first = solve(problem, output=path)
     assert solve(problem, time_limit=0, resume=path).bound == first.bound
@@ -74,7 +71,7 @@ def test_weights_that_underflow_do_not_pass_the_probabilistic_test(path):
     half = 30 * 5e-324
     edit(path, x=[1] * 31, value=0.0, bound=half, gap=1.0, status="finished", proof=None)
     edit(path, bound_kind="probabilistic", y=[0] * 31, steps=100)
-    with pytest.raises(Rejected, match="too small"):
+    with pytest.raises(Rejected, match="not semidefinite|proves only"):
         verify(problem, path)
 
 
@@ -85,3 +82,17 @@ def test_a_proof_of_endless_brackets_is_rejected(path):
     edit(path, proof={"bytes": len(data), "sha256": digest, "data": text})
     with pytest.raises(Rejected, match="malformed"):
         verify(problem, path)
+
+
+@pytest.mark.parametrize("rows", [cholesky.MAX_ROWS, 0], ids=["cholesky", "probabilistic"])
+@pytest.mark.parametrize("kind", ["cut", "ising"])
+def test_subnormal_weights_beside_ordinary_ones_verify(kind, rows, path, monkeypatch):
+    """Weights exp(-d^2), as a Gaussian kernel gives them."""
+    monkeypatch.setattr(cholesky, "MAX_ROWS", rows)
+    monkeypatch.setattr(loop, "FIXED_PROOF", 0)
+    rng = np.random.default_rng(0)
+    weights = {e: np.exp(-(rng.uniform(0, 3) ** 2)) for e in nx.gnm_random_graph(90, 400, 0).edges}
+    weights |= {(0, 90): np.exp(-(27.1**2)), (91, 92): 1.5e-323, (1, 93): 5e-324}
+    problem = Problem.from_graph(weights) if kind == "cut" else Problem.from_ising({}, weights)
+    assert solve(problem, output=path).bound_kind == ("cholesky" if rows else "probabilistic")
+    verify(problem, path)

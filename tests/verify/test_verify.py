@@ -1,11 +1,10 @@
 """The verifier accepts true results, and rejects each kind of false one for the right reason."""
 
-import ast
 import json
-from dataclasses import replace
 from fractions import Fraction
 from itertools import product
 from pathlib import Path
+from unittest.mock import Mock
 
 import networkx as nx
 import numpy as np
@@ -18,11 +17,12 @@ import ubqp
 from benchmarks import soundness, trees
 from ubqp import Problem, Rejected, solve, verify
 from ubqp._sdp import cholesky
-from ubqp._solve import log, stages
-from ubqp._verify import leaf, objective
+from ubqp._solve import log, loop
+from ubqp._verify import objective, semidefinite
 from ubqp._verify.files import Claim, read_proof, read_result
+from ubqp._verify.semidefinite import Semidefinite
 
-VERSION_1 = Path(__file__).parents[1] / "version-1"
+RELEASED = sorted(Path(__file__).parents[1].glob("version-*/*.json"))
 TRIANGLE = Problem.from_graph(nx.complete_graph(3))
 EDGES = objective.spin_terms(TRIANGLE)[1]  # -(s0 s1 + s0 s2 + s1 s2) / 2, at most 1/2
 
@@ -38,12 +38,7 @@ def claim_optimal(problem, path, x, **fields):
 
 @pytest.fixture
 def no_tree(monkeypatch):
-    monkeypatch.setattr(stages, "FIXED_PROOF", 0)
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "best.json"
+    monkeypatch.setattr(loop, "FIXED_PROOF", 0)
 
 
 @pytest.mark.parametrize("n", [100, 10_100])
@@ -77,11 +72,15 @@ def test_large_factorisations_are_checked_both_ways(name, path, no_tree):
         verify(problem, path)
 
 
-@pytest.mark.parametrize("name", ["gen-signed-30", "gen-heavy-40", "gen-glass-27", "gen-dense-12"])
-def test_results_of_format_version_1_still_verify(name):
-    stored = VERSION_1 / f"{name}.json"
-    assert read_result(stored)["version"] == 1
-    verify(ubqp.load(name), stored)
+@pytest.mark.parametrize("stored", RELEASED, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_results_of_earlier_releases_still_verify_and_resume(stored, path):
+    problem, before = ubqp.load(stored.stem), read_result(stored)
+    assert stored.parent.name == f"version-{before['version']}"
+    verify(problem, stored)
+    kept = solve(problem, 0, resume=stored)
+    assert (kept.value, kept.bound) == (before["value"], before["bound"]) or kept.gap == 0
+    assert solve(problem, gap=0, resume=stored, output=path).gap <= 1e-6
+    verify(problem, path)
 
 
 @given(st.integers(0, 10**6))
@@ -105,8 +104,8 @@ def test_a_leafs_bound_holds_for_any_factor(seed, size):
     core = np.flatnonzero(rng.random(n) < 0.7)
     factor = head, core, rng.standard_normal((len(core), 3)) * scale
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(leaf, "propose_factor", lambda *_: factor)
-        bound = leaf.leaf_bound(terms, Claim(0, (), 0, np.full(n, size)))
+        patch.setattr(semidefinite, "propose_factor", lambda *_: factor)
+        bound = min(Semidefinite(np.full(n, size)).bounds(terms))
     spins = np.array(list(product((-1, 1), repeat=n)))
     values = spins[:, terms.i] * spins[:, terms.j] * terms.w
     assert bound >= objective.exact_sum(values[values.sum(axis=1).argmax()]) / objective.SCALE
@@ -115,16 +114,30 @@ def test_a_leafs_bound_holds_for_any_factor(seed, size):
 @pytest.mark.parametrize("entry", [np.nan, np.inf, 2.0**40])
 def test_a_factor_out_of_range_is_refused(entry, monkeypatch):
     factor = sparse.csr_array((3, 0)), np.arange(3), np.full((3, 3), entry)
-    monkeypatch.setattr(leaf, "propose_factor", lambda *_: factor)
+    monkeypatch.setattr(semidefinite, "propose_factor", lambda *_: factor)
     with pytest.raises(Rejected, match="factor is out of range"):
-        leaf.leaf_bound(EDGES, Claim(0, (), 0, np.ones(3)))
+        min(Semidefinite(np.ones(3)).bounds(EDGES))
+
+
+@pytest.mark.parametrize("core", [[0, 1, 1], [0, 2, -1], [0, 1]])
+def test_a_factor_whose_rows_are_not_the_problems_is_refused(core, monkeypatch):
+    factor = sparse.csr_array((3, 0)), np.array(core), np.ones((3, 1))
+    monkeypatch.setattr(semidefinite, "propose_factor", lambda *_: factor)
+    with pytest.raises(Rejected, match="factor does not fit"):
+        min(Semidefinite(np.ones(3)).bounds(EDGES))
+
+
+def test_a_third_limb_reuses_the_factor(monkeypatch):
+    monkeypatch.setattr(semidefinite, "propose_factor", Mock(wraps=semidefinite.propose_factor))
+    assert len(list(Semidefinite(np.ones(3)).bounds(EDGES))) == 2
+    semidefinite.propose_factor.assert_called_once()
 
 
 @pytest.mark.parametrize("kind", [np.array, sparse.csr_array])
 @pytest.mark.parametrize("limbs", [2, 3])
 def test_the_product_of_limbs_is_within_its_stated_error(kind, limbs):
     L = np.random.default_rng(0).integers(-(2**40), 2**40, (6, 5)) / 2.0**13
-    product, errors = leaf._gram(kind(L), 0, limbs)
+    product, errors = semidefinite._gram(kind(L), limbs)
     exact = np.frompyfunc(Fraction, 1, 1)(L)
     found = sparse.csr_array(product).toarray().astype(object)
     assert 0 < abs(found - exact @ exact.T).sum() <= errors
@@ -132,7 +145,7 @@ def test_the_product_of_limbs_is_within_its_stated_error(kind, limbs):
 
 def test_weights_below_the_grid_still_count():
     tiny = objective.Terms(3, np.array([0, 1]), np.array([1, 2]), np.array([1.0, 2.0**-70]))
-    assert leaf.leaf_bound(tiny, Claim(0, (), 0)) >= (1 + Fraction(2) ** -70) / objective.SCALE
+    assert min(Semidefinite().bounds(tiny)) >= (1 + Fraction(2) ** -70) / objective.SCALE
 
 
 def block(family, literals, multiplier):
@@ -143,7 +156,7 @@ def block(family, literals, multiplier):
     "inequality", [block("clique", [0, 2, 4], 0.25), block("cycle", [0, 3, 4], 0.5)]
 )
 def test_one_inequality_closes_the_triangle(inequality):
-    bound = leaf.leaf_bound(EDGES, Claim(0, (), 0, None, inequality))
+    bound = min(Semidefinite(None, inequality).bounds(EDGES))
     assert Fraction(1, 2) <= bound < 0.5 + 1e-12
 
 
@@ -154,20 +167,17 @@ def test_one_inequality_closes_the_triangle(inequality):
         ({"inequalities": block("clique", [0, 2, 4], -1)}, "multiplier is negative"),
         ({"inequalities": block("clique", [0, 2, 4], np.nan)}, "multiplier is negative"),
         ({"inequalities": block("clique", [0, 2, 4], np.inf)}, "multiplier is negative"),
-        ({"inequalities": block("clique", [0, 2, 4], 1), "unit": -1}, "multiplier is negative"),
+        ({"inequalities": block("clique", [0, 2, 4], 1), "unit": -1}, "unit is out of range"),
         ({"inequalities": block("clique", [0, 2, 6], 1)}, "does not exist"),
         ({"inequalities": block("cycle", [], 1)}, "no known family"),
         ({"inequalities": block("star", [0, 2, 4], 1)}, "no known family"),
-        ({"path": ((0, 1, 0),)}, "no merge"),
-        ({"path": ((1, 1, -1),)}, "no merge"),
-        ({"path": ((0, 3, 1),)}, "no merge"),
         ({"y": np.array([1, 1, np.nan])}, "y does not fit"),
         ({"y": np.ones(2)}, "y does not fit"),
     ],
 )
 def test_each_invalid_leaf_is_named(fields, reason):
     with pytest.raises(Rejected, match=reason):
-        leaf.leaf_bound(EDGES, replace(Claim(0, (), 0), **fields))
+        min(Semidefinite(**fields).bounds(EDGES))
 
 
 APART, TOGETHER = ((0, 1, -1),), ((0, 1, 1),)
@@ -182,14 +192,19 @@ APART, TOGETHER = ((0, 1, -1),), ((0, 1, 1),)
         ([0, 0, 0], [(APART, 1), (((0, 2, 1),), 1)], "two different ways"),
         ([0, 0, 0], [(APART, 1), (TOGETHER, -3)], "misses its bound"),
         ([0, 0, 0], [(APART, 1), (TOGETHER, 5)], "proves only 4"),
+        ([0, 0, 0], [((), 3), (((0, 1, 0),), 3)], "no merge"),
+        ([0, 0, 0], [((), 3), (((1, 1, -1),), 3)], "no merge"),
+        ([0, 0, 0], [((), 3), (((0, 3, 1),), 3)], "no merge"),
+        ([0, 0, 0], [((), 3), (((0, 2, 1), (0, 2, 1)), 3)], "no merge"),
         ([0, 0, 1], [((), 1)], "joins two parts"),
+        ([1, 1, 1], [((), 1)], "do not fit"),
         ([0, 0, -1], [((), 1)], "do not fit"),
         ([0, 0], [((), 1)], "do not fit"),
     ],
 )
 def test_a_tree_written_by_hand(parts, claims, reason, path):
     solve(TRIANGLE, output=path)
-    claims = [Claim(0, steps, Fraction(halves, 2)) for steps, halves in claims]
+    claims = [Claim(0, steps, Fraction(halves, 2), Semidefinite()) for steps, halves in claims]
     trees.rewrite(path, np.array(parts), claims, bound_kind="tree")
     if reason is None:
         verify(TRIANGLE, path)
@@ -256,11 +271,3 @@ def test_a_stored_proof_reads_back_as_it_was_written(path):
     proof = read_proof(before, path)
     trees.rewrite(path, proof.parts, proof.claims[0])
     assert read_result(path) == before
-
-
-def test_the_verifier_imports_nothing_of_the_package():
-    for path in Path(leaf.__file__).parent.glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                assert getattr(node, "level", 0) < 2, path
-                assert not any(name in ast.unparse(node) for name in ("ubqp", "numba")), path

@@ -1,12 +1,14 @@
-"""A clock that can stop long computations, and how to wait for them."""
+"""A clock that can stop long computations, and how to start one aside."""
 
 import math
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, wait
+from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -15,7 +17,6 @@ class Clock:
 
     deadline: float = math.inf
     halt: threading.Event = field(default_factory=threading.Event)
-    tick: Callable[[], None] = lambda: None  # called on every look at the clock
     gives_way: threading.Event | None = None  # a second flag, which stops this clock alone
 
     @classmethod
@@ -28,7 +29,6 @@ class Clock:
         return max(0.0, self.deadline - time.perf_counter())
 
     def expired(self) -> bool:
-        self.tick()
         return self.left() == 0
 
     def share(self, fraction: float) -> "Clock":
@@ -36,15 +36,15 @@ class Clock:
         return replace(self, deadline=time.perf_counter() + fraction * self.left())
 
 
-def result_of(future: "Future[Any]", clock: Clock) -> Any:
-    """Wait in short spells, so that progress is shown and Ctrl-C is heard."""
-    while not wait([future], timeout=0.05).done:
-        clock.tick()
-    return future.result()
+def in_background(function: Callable[[], T], *, daemon: bool = False) -> "Future[T]":
+    """Call it in a new thread, which no signal reaches. Python's exit waits for no daemon."""
+    future: Future[T] = Future()
 
+    def call() -> None:
+        try:
+            future.set_result(function())
+        except BaseException as error:
+            future.set_exception(error)
 
-def is_interrupt(error: BaseException | None) -> bool:
-    """Whether Ctrl-C caused `error`. In a kernel that returns a tuple, it becomes a SystemError."""
-    while isinstance(error, SystemError):
-        error = error.__cause__
-    return isinstance(error, KeyboardInterrupt)
+    threading.Thread(target=call, name="ubqp", daemon=daemon).start()
+    return future

@@ -18,7 +18,6 @@ ROW_ENTRIES = 8  # a row's own update costs as much as so many entries
 CACHED_SPINS = 100_000  # whose replicas fit in the cache
 
 LONGEST_CALL = 0.01  # of a kernel, between two looks at the clock
-LONGEST_FACTORISATION = 30.0  # of the largest matrix that memory allows
 ROUND_OVERHEAD = 1e-4  # what Python adds to an update of the multipliers
 NODE_OVERHEAD = 1e-3  # and to a node of the tree
 

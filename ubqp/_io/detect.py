@@ -27,13 +27,16 @@ from .remarks import named_model, unused_constants
 from .source import Entries, Source
 
 DECLARING = 1_000_000  # characters at each end of a text, in which it may name its format
-OFFER = ": give "  # leads to the readings that fit
 # What else the entries of a failed or doubtful guess might be
 ALTERNATIVES = {
     "gset": ("gset", "biqmac", "mqlib", "ising"),
     "edgelist": ("ising", "coo", "edgelist"),
     "qbsolv": ("coo", "biqmac", "mqlib", "qubo"),
 }
+
+
+class Offer(InputError):
+    """A refusal that names the readings that fit."""
 
 
 def parse(data: bytes, suffix: str, options: Options) -> Problem:
@@ -45,7 +48,7 @@ def parse(data: bytes, suffix: str, options: Options) -> Problem:
         return _read(source)
     except InputError as error:
         refusal = _offering(source, error) if isinstance(error, Ambiguous) else error
-        foreign = None if OFFER in str(refusal) else _foreign_by_text_or_suffix(source)
+        foreign = None if isinstance(refusal, Offer) else _foreign_by_text_or_suffix(source)
         raise (_not_read(foreign) if foreign else refusal) from None
 
 
@@ -140,7 +143,7 @@ def _offering(source: Source, error: Ambiguous) -> InputError:
             offers.append(f"--format {name} ({MEANINGS[entry.meaning]}, {entry.sense}imised)")
     if not offers:
         return failures["qubo"] if "graph" in failures else InputError(str(error))
-    return InputError(f"{error}{OFFER}{' or '.join(offers)}")
+    return Offer(f"{error}: give {' or '.join(offers)}")
 
 
 def _is_binary(source: Source) -> bool:

@@ -23,6 +23,7 @@ class Options:
                 check_choice(name, getattr(self, name), choices)
         if self.index is not None:
             check_integer("index", self.index, 1)
+            object.__setattr__(self, "index", int(self.index))  # JSON cannot hold NumPy's integers
         if not isinstance(self.header, bool | None):
             raise InputError(f"header must be True or False, got {self.header!r}")
         if not isinstance(self.encoding, str | None):

@@ -83,10 +83,6 @@ class SpinForm:
         spins[: len(x)] = np.where(x > 0, 1, -1)
         return spins
 
-    def dual_bound(self, y: np.ndarray) -> Fraction:
-        """The maximised bound that follows if Diag(y) - A is positive semidefinite."""
-        return Fraction(self.constant) + exact_sum(y) + Fraction(self.error)
-
     def attainable(self, bound: Fraction) -> Fraction:
         """A maximised bound, lowered to a value that the objective could take."""
         if self.lattice is None:

@@ -1,1 +1,1 @@
-"""Branch and bound: the independent parts of a problem, the work on a node, and the tree."""
+"""Branch and bound: the independent parts of a problem, the ways to close a node, and the tree."""

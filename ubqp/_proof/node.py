@@ -1,38 +1,16 @@
-"""The work on one node: tighten its relaxation until it is closed, or must branch or pause."""
+"""A node of the tree, a job on it, and what became of that."""
 
-import math
-import time
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
-from ubqp._base import costs
-from ubqp._base.clock import Clock
-from ubqp._base.kernels.graph import assemble, climb
-from ubqp._model.spins import EPS
-from ubqp._sdp.cholesky import OutOfReach
-from ubqp._sdp.cuts.bound import Fixed, rounding_margin
-from ubqp._sdp.cuts.tightened import Start, Tightened
-from ubqp._verify.files import Claim, Path
+from ubqp._sdp.cuts.tightened import Start
+from ubqp._verify.files import Claim, Evidence, Path
 
-from .parts import Part, literal_map
-from .starts import inherited_start, stored_inequalities
-
-# A node branches unless PATIENCE more rounds like the last would close it. What the root gains
-# serves the whole tree, so its patience grows by ROOT_PATIENCE for each level that is expected.
-PATIENCE, ROOT_PATIENCE, MOST_LEVELS = 3, 1.23, 24
-LEAST_ROUNDS, MOST_ROUNDS, ROOT_ROUNDS = 2, 40, 10  # the last is the root's least
-FAILURES = 6  # attempts to close a node, after which it branches
-FORGETTING = 0.6  # by which the loss of a failed attempt fades in each round
-ROUNDING_EVERY = 4  # rounds
-HYPERPLANES, CLIMBS = 4, 10  # for each rounding, and passes of single flips after it
-SHORTEST_SLICE, LONGEST_SLICE = 0.3, 5.0  # estimated seconds between two proved bounds of a node
-RESERVE = 10  # rounds' worth of time, kept back for proving the bound before a deadline
-# The first shift tried is a share of the excess or of a row norm, and more for many rows.
-FIRST_SHIFT, SHIFT_PER_ROW, LADDER = 0.25, 1e-3, 3.0
-POLISHING = 0.4  # of the time left, before a factorisation
-PRESSURE_POWER = 1.5
+from .parts import Part, Remainder
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,185 +44,41 @@ class Goal:
         return replace(self, spins=spins, value=value) if value > self.value else self
 
 
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One slice of work on a node. It pauses after `budget` estimated seconds, at the latest."""
+
+    part: Part
+    node: Node
+    goal: Goal
+    seed: int
+    budget: float
+
+    @cached_property
+    def remainder(self) -> Remainder:
+        return self.part.remainder(self.node.path)
+
+    def claim(self, bound: Fraction, evidence: Evidence) -> Claim:
+        """From a bound on the terms of the remainder."""
+        attainable = self.part.attainable(self.remainder.constant + bound)
+        return Claim(self.part.number, self.node.path, attainable, evidence)
+
+
+class Reason(Enum):
+    CLOSED = auto()
+    BRANCHED = auto()
+    PAUSED = auto()  # its slice is over, or its worker was lost
+    OUT_OF_TIME = auto()  # it stays open, for a later run
+    OUT_OF_MEMORY = auto()  # it is set aside, with the bound that it has
+
+
 @dataclass
 class Outcome:
-    """What became of a node: claims that close it or some of it, and nodes that are left."""
+    """Why a job ended, with the claims that are done with and the nodes that are left."""
 
+    reason: Reason
     goal: Goal
     closed: list[Claim] = field(default_factory=list)
     open: list[Node] = field(default_factory=list)
     nodes: int = 0
     work: float = 0.0
-
-
-def root_node(part: Part) -> Node:
-    """With the bound that gives each pair its best value."""
-    weights = assemble(part.size, *part.terms)[2]
-    margin = rounding_margin(0, 2 * len(part.terms[2]), part.mass)
-    bound = part.attainable(Fraction(np.abs(weights).sum() / 2 + margin))
-    return Node((), Claim(part.number, (), bound))
-
-
-def process(
-    part: Part, node: Node, goal: Goal, seed: int, clock: Clock, budget: float = math.inf
-) -> Outcome:
-    """Work on a node for one slice, or for `budget` estimated seconds if that is less."""
-    literals = literal_map(part.size, node.path)
-    constant, terms = part.merged(literals)
-    if not terms[2].any():  # every solution here has the same value
-        goal = goal.improved(part, _spins_of(literals, np.ones(part.size, np.int8)))
-        return Outcome(goal, closed=[Claim(part.number, node.path, constant)], nodes=1)
-    start = inherited_start(part, node.path, node.claim, node.start, node.start_depth)
-    stream = [seed, part.number, len(node.estimates), hash(node.path) % 2**32]
-    relaxation = Tightened(part.size - len(node.path), terms, start, stream)
-    work = _Work(part, node, goal, literals, constant, relaxation, clock)
-    try:
-        outcome = work.run(budget)
-    except OutOfReach:  # of time, which leaves the node open; or of memory, which sets it aside
-        hopeless = clock.left() > costs.LONGEST_FACTORISATION
-        outcome = Outcome(work.goal, [node.claim] * hopeless, [node] * (not hopeless))
-    outcome.work = relaxation.work + costs.NODE_OVERHEAD
-    return outcome
-
-
-def _spins_of(literals: np.ndarray, merged: np.ndarray) -> np.ndarray:
-    """The spins of the part, from those of a node."""
-    own = literals[::2]
-    return np.where(own & 1, -merged[own >> 1], merged[own >> 1])
-
-
-@dataclass
-class _Work:
-    """Estimates, targets and dual values leave out `constant`, the sum of the merged terms."""
-
-    part: Part
-    node: Node
-    goal: Goal
-    literals: np.ndarray
-    constant: Fraction
-    relaxation: Tightened
-    clock: Clock
-
-    def __post_init__(self) -> None:
-        self.estimates, self.rounds, self.failures = list(self.node.estimates), 0, 0
-        self.loss = 0.0  # by how much the provable bound was last seen to exceed the estimate
-        self.began = time.perf_counter()
-
-    def run(self, budget: float) -> Outcome:
-        while True:
-            self.estimates.append(self.relaxation.tighten(self.clock))
-            self.rounds += 1
-            if self.clock.expired():
-                raise OutOfReach
-            if len(self.estimates) % ROUNDING_EVERY == 0:
-                self._round()
-            if claim := self._try_to_close():
-                return Outcome(self.goal, closed=[claim], nodes=1)
-            if self._stalled():
-                if not self.relaxation.escalate():
-                    return self._conclude(branch=True)
-                self.estimates, self.failures = [], 0
-            elif self._slice_is_over(budget):
-                return self._conclude(branch=False)
-
-    def _try_to_close(self) -> Claim | None:
-        if self.node.claim.bound <= self.goal.cutoff:  # thanks to a better solution
-            return self.node.claim
-        room = self._target() - self.estimates[-1]
-        if room <= self.loss:
-            self.loss *= FORGETTING
-            return None
-        fixed = self.relaxation.fix(1 + self.failures // 2, self.clock)
-        self.loss = max(fixed.least - self.estimates[-1], room)
-        self.failures += 1
-        return self._claim(fixed, self._target())
-
-    def _stalled(self) -> bool:
-        """Whether branching promises more than further rounds."""
-        estimates, excess = self.estimates, self.estimates[-1] - self._target()
-        if self.failures >= FAILURES:
-            return True
-        if self.node.path:
-            if not LEAST_ROUNDS < len(estimates) <= MOST_ROUNDS:
-                return len(estimates) > MOST_ROUNDS
-            return excess >= 0 and PATIENCE * (estimates[-2] - estimates[-1]) <= excess
-        if len(estimates) <= ROOT_ROUNDS or excess < 0:
-            return False
-        recent, level = len(estimates) // 3, self.relaxation.row_norm
-        rate = (estimates[-1 - recent] - estimates[-1]) / recent
-        patience = PATIENCE * ROOT_PATIENCE ** min(excess / level, MOST_LEVELS)
-        return patience * rate <= min(excess, level)
-
-    def _slice_is_over(self, budget: float) -> bool:
-        """Each slice is as long as all before it, so that the proofs between them cost little."""
-        work, seconds = self.relaxation.work, time.perf_counter() - self.began
-        if work > budget or self.clock.left() < RESERVE * seconds / self.rounds:
-            return True
-        earlier = len(self.node.estimates) * work / self.rounds
-        length = min(max(SHORTEST_SLICE, earlier), LONGEST_SLICE)
-        return self.rounds >= ROOT_ROUNDS and work >= length
-
-    def _target(self) -> float:
-        """The highest bound that closes the node."""
-        highest = self.part.attainable(self.goal.cutoff) + self.part.step - self.constant
-        return float(highest) - 2 * EPS * abs(float(highest)) - math.ulp(0)
-
-    def _round(self) -> None:
-        """Look for a better solution near the relaxed one."""
-        V, graph = self.relaxation.V, self.relaxation.graph
-        planes = self.relaxation.rng.standard_normal((HYPERPLANES, V.shape[1]), np.float32)
-        planes[0] = V[-1]  # the anchor, if there is one
-        candidates = np.where(planes @ V.T < 0, np.int8(-1), np.int8(1))
-        values = [climb(graph, spins, CLIMBS) / 2 for spins in candidates]
-        if max(values) > float(self.goal.value - self.constant):
-            spins = _spins_of(self.literals, candidates[np.argmax(values)])
-            self.goal = self.goal.improved(self.part, spins)
-
-    def _claim(self, fixed: Fixed, bound: float) -> Claim | None:
-        y = fixed.prove(bound, self.clock)
-        if y is None:
-            return None
-        state = self.relaxation.state()
-        proved = self.part.attainable(self.constant + Fraction(bound))
-        inequalities = stored_inequalities(state)
-        return Claim(self.part.number, self.node.path, proved, y, inequalities, state.unit)
-
-    def _best_claim(self) -> Claim:
-        """Try ever larger shifts, until one factorises or the inherited claim is as good."""
-        inherited, effort = self.node.claim, 1 if self.node.path else 2
-        fixed = self.relaxation.fix(effort, self.clock.share(POLISHING))
-        excess = abs(fixed.least - self._target())
-        usual = self.relaxation.row_norm * max(FIRST_SHIFT, SHIFT_PER_ROW * self.relaxation.size)
-        shift = max(min(FIRST_SHIFT * excess, usual), fixed.margin)
-        while fixed.least + shift < inherited.bound - self.constant:
-            if claim := self._claim(fixed, fixed.least + shift):
-                return claim
-            shift *= LADDER
-        return inherited
-
-    def _conclude(self, branch: bool) -> Outcome:
-        """Prove what has been reached. Then the node branches, or waits for its next slice."""
-        self._round()
-        path, claim = self.node.path, self._best_claim()
-        if claim.bound <= self.goal.cutoff:
-            return Outcome(self.goal, closed=[claim], nodes=1)
-        node = Node(path, claim, self.relaxation.state(), len(path))
-        if not branch:
-            return Outcome(self.goal, open=[replace(node, estimates=tuple(self.estimates))])
-        a, b = self._pair()
-        children = [replace(node, path=(*path, (a, b, sign))) for sign in (1, -1)]
-        return Outcome(self.goal, open=children, nodes=1)
-
-    def _pair(self) -> tuple[int, int]:
-        """Two spins whose relation is in doubt, and on which many inequalities bear."""
-        V, weight = self.relaxation.V, self.relaxation.pressure() ** PRESSURE_POWER
-        if self.relaxation.uses_cliques:
-            score = (1.001 - np.abs(V @ V.T)) * np.outer(weight, weight)
-            np.fill_diagonal(score, -1)
-            a, b = divmod(int(score.argmax()), len(V))
-        else:  # an edge, so that the graph stays sparse
-            first, second, _ = self.relaxation.terms
-            products = np.einsum("ij,ij->i", V[first], V[second])
-            best = ((1.001 - np.abs(products)) * weight[first] * weight[second]).argmax()
-            a, b = int(first[best]), int(second[best])
-        return min(a, b), max(a, b)

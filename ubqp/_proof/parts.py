@@ -19,6 +19,19 @@ TINIEST_WEIGHT = 1e-290  # a quarter of a smaller one might be rounded
 
 
 @dataclass(frozen=True, eq=False)
+class Remainder:
+    """What is left of a part below a path, and the literal that each of its spins has become."""
+
+    size: int
+    constant: Fraction
+    terms: Terms
+    literals: np.ndarray
+
+    def spins_of_part(self, spins: np.ndarray) -> np.ndarray:
+        return np.where(self.literals & 1, -spins[self.literals >> 1], spins[self.literals >> 1])
+
+
+@dataclass(frozen=True, eq=False)
 class Part:
     """Some of the spins, and the terms among them.
 
@@ -52,14 +65,14 @@ class Part:
             return bound
         return self.base + self.step * math.floor((bound - self.base) / self.step)
 
-    def merged(self, literals: np.ndarray) -> tuple[Fraction, Terms]:
-        """The constant and the terms that are left when each spin is replaced by a literal."""
-        i, j, w = self.terms
+    def remainder(self, path: Path) -> Remainder:
+        (i, j, w), literals = self.terms, literal_map(self.size, path)
         first, second = literals[2 * i], literals[2 * j]
         w = np.where((first ^ second) & 1, -w, w)
         first, second = first >> 1, second >> 1
         apart = first != second
-        return exact_sum(w[~apart]), (first[apart], second[apart], w[apart])
+        terms = first[apart], second[apart], w[apart]
+        return Remainder(self.size - len(path), exact_sum(w[~apart]), terms, literals[::2])
 
 
 def literal_map(size: int, path: Path) -> np.ndarray:

@@ -5,29 +5,36 @@ import numpy as np
 from ubqp._sdp.cuts.inequalities import Pool, tidy_cliques
 from ubqp._sdp.cuts.tightened import Start
 from ubqp._sdp.point import unit_rows
-from ubqp._verify.files import Claim, Path
+from ubqp._verify.files import Evidence
+from ubqp._verify.semidefinite import Semidefinite
 
-from .parts import Part, literal_map
+from .node import Node
+from .parts import literal_map
+
+HEAVIEST = 1e6  # of a stored multiplier, in its unit; float32 could overflow on a larger one
 
 
-def stored_inequalities(start: Start) -> list[tuple[str, np.ndarray, np.ndarray]]:
+def evidence_of(y: np.ndarray | None, start: Start) -> Semidefinite:
     pools = {"clique": start.cliques, "cycle": start.cycles}
-    return [(family, *block) for family, pool in pools.items() for block in pool.blocks()]
+    blocks = [(family, *block) for family, pool in pools.items() for block in pool.blocks()]
+    return Semidefinite(y, blocks, start.unit)
 
 
-def _start_of(claim: Claim) -> Start:
-    cliques, cycles = (
-        Pool.of([(rows, g) for family, rows, g in claim.inequalities if family == wanted])
-        for wanted in ("clique", "cycle")
-    )
-    return Start(cliques, cycles, claim.unit, None)
+def _start_of(evidence: Evidence) -> Start:
+    if not isinstance(evidence, Semidefinite):
+        return Start.cold()
+    blocks = [(family, rows, g * (g < HEAVIEST)) for family, rows, g in evidence.inequalities]
+    cliques = Pool.of([(rows, g) for family, rows, g in blocks if family == "clique"])
+    cycles = Pool.of([(rows, g) for family, rows, g in blocks if family == "cycle"])
+    return Start(cliques, cycles, evidence.unit, None)
 
 
-def inherited_start(part: Part, path: Path, claim: Claim, start: Start | None, depth: int) -> Start:
-    """The start from `depth`, or else the claim's inequalities, taken down the rest of the path."""
+def inherited_start(size: int, node: Node) -> Start:
+    """The node's start, or else its claim's inequalities, taken down the rest of its path."""
+    start, depth, path = node.start, node.start_depth, node.path
     if start is None:
-        start, depth = _start_of(claim), len(claim.path)
-    literals = literal_map(part.size - depth, path[depth:])
+        start, depth = _start_of(node.claim.evidence), len(node.claim.path)
+    literals = literal_map(size - depth, path[depth:])
     cycles = start.cycles._replace(literals=literals[start.cycles.literals])
     cliques = start.cliques._replace(
         start=start.cliques.start.copy(), literals=literals[start.cliques.literals]

@@ -1,34 +1,27 @@
-"""The state of a branch and bound, which any number of threads take nodes from and give back to."""
+"""The state of a branch and bound: its open nodes, its bound, and each part's best spins."""
 
 import heapq
 import itertools
-import threading
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 
-from ubqp._model.spins import EPS, Certificate, SpinForm
-from ubqp._solve.incumbent import Incumbent
+from ubqp._model.problem import Problem
+from ubqp._model.spins import EPS, SpinForm
 from ubqp._verify.files import Claim, Proof
 from ubqp._verify.tree import leaves
 
-from .node import Goal, Node, Outcome, root_node
-from .parts import Part, split
+from .node import Goal, Job, Node, Outcome
+from .parts import Part, label_parts, split
+from .termwise import root_claim
 
 MEMORY = 2**29  # bytes of waiting nodes, past which the search goes depth first
 ROUNDING = 16 * EPS
 NEAR_ZERO = 0.01  # of the finest difference between weights: the gap allowed at a value of 0
-PATIENCE = 1.0  # estimated seconds of work before that gap is allowed
+ZERO_DELAY = 1.0  # estimated seconds of work before that gap is allowed
 SAFETY = Fraction(999, 1000)  # of the allowed gap, so that rounding cannot take it past
-
-
-class Job(NamedTuple):
-    part: Part
-    node: Node
-    goal: Goal
 
 
 @dataclass(eq=False)
@@ -37,9 +30,10 @@ class _Branches:
 
     part: Part
     goal: Goal
-    best_first: list[tuple[Fraction, int, Node]]
-    dive: list[Node]
-    taken: set[Node]
+    best_first: list[tuple[Fraction, int, Node]] = field(default_factory=list)
+    dive: list[Node] = field(default_factory=list)
+    taken: set[Node] = field(default_factory=set)
+    leaves: list[Claim] = field(default_factory=list)  # closed, and not yet handed over
     closed: Fraction | None = None  # the largest bound of a closed leaf
     bound: Fraction = Fraction(0)
     work: float = 0.0
@@ -48,6 +42,10 @@ class _Branches:
     def waiting(self) -> int:
         return len(self.best_first) + len(self.dive)
 
+    def open_claims(self) -> Iterator[Claim]:
+        queued = (node for *_, node in self.best_first)
+        return (node.claim for node in (*queued, *self.dive, *self.taken))
+
     def largest_bound(self) -> Fraction:
         nodes = (*(node for *_, node in self.best_first[:1]), *self.dive, *self.taken)
         bounds = [node.claim.bound for node in nodes]
@@ -55,91 +53,84 @@ class _Branches:
 
 
 class Tree:
-    """Keeps the open nodes, and offers each better solution and bound to the incumbent.
+    """It opens the roots, or the leaves of a `stored` proof. Only one thread may use it at a time.
 
-    Closed leaves are handed to `keep` and forgotten. `lock` is held meanwhile. `stocked` is set
-    while there is a node for a thread beside the one that gave the last.
+    `x` is the best solution so far. Closed leaves are forgotten, unless it `keeps_leaves`.
     """
 
     def __init__(
-        self, incumbent: Incumbent, labels: np.ndarray, keep: Callable[[Claim], None]
+        self, problem: Problem, x: np.ndarray, gap: float, stored: Proof | None, keeps_leaves: bool
     ) -> None:
-        problem = incumbent.problem
-        self.incumbent, self.keep = incumbent, keep
-        self.lock, self.stocked = threading.RLock(), threading.Event()
-        self.parts = split(problem, labels)
-        self.work, self.waiting, self._taken, self._bytes = 0.0, 0, 0, 0
+        self.form, self.gap, self.keeps_leaves = problem._form, gap, keeps_leaves
+        self.labels = label_parts(problem) if stored is None else stored.parts
+        parts = split(problem, self.labels)
+        self.work, self.open, self.waiting, self._bytes = 0.0, 0, 0, 0
         self._order = itertools.count()
-        self._seen: np.ndarray | None = None  # the incumbent's x, when it was last shared out
-        self._mass = sum(part.mass for part in self.parts)
-        self._floor = Fraction(NEAR_ZERO * _finest_difference(incumbent.form))
-        all_ones = incumbent.form.sign * problem._exact_value(np.ones(problem.n))
-        self._bound = all_ones - sum(part.base for part in self.parts)
+        self._mass = sum(part.mass for part in parts)
+        self._floor = Fraction(NEAR_ZERO * _finest_difference(self.form))
+        all_ones = self.form.sign * problem._exact_value(np.ones(problem.n))
+        self.bound = all_ones - sum(part.base for part in parts)
         self._turns: list[tuple[float, int]] = []  # parts with waiting nodes, least served first
-        self._branches = [
-            _Branches(part, Goal(np.ones(part.size, np.int8), part.base), [], [], set())
-            for part in self.parts
-        ]
-
-    def plant(self, stored: Proof | None) -> None:
-        """Open the roots, or the leaves of a stored proof."""
-        self._share_solutions()
+        self._branches = [_Branches(p, Goal(np.ones(p.size, np.int8), p.base)) for p in parts]
+        self._seen: np.ndarray | None = None  # a solution that no part can gain from, or give to
+        self.combine(x)
         for branches in self._branches:
-            if stored is None:
-                nodes = [root_node(branches.part)]
-            else:
-                claims = stored.claims[branches.part.number]
-                nodes = [Node(path, claim) for path, claim in leaves(claims)]
-            for node in nodes:
-                self._add(branches, node)
+            part, root = branches.part, root_claim(branches.part)
+            claims = [] if stored is None else stored.claims[part.number]
+            for path, claim in leaves([*claims, root], part.size):
+                self._add(branches, Node(path, claim))
             self._update_bound(branches)
 
-    def offer_bound(self) -> None:
-        self.incumbent.offer_bound(Certificate("tree", self._bound))
-
-    @property
-    def finished(self) -> bool:
-        with self.lock:
-            return not (self.waiting or self._taken)
-
-    def open_claims(self) -> Iterator[Claim]:
-        """What bounds the open nodes. Hold `lock` meanwhile."""
+    def combine(self, x: np.ndarray) -> np.ndarray:
+        """Give each part the spins of x if they are better there, and return the best of all."""
+        if x is self._seen:
+            return x
+        spins = self.form.encode(x)
         for branches in self._branches:
-            queued = (node for *_, node in branches.best_first)
-            yield from (node.claim for node in (*queued, *branches.dive, *branches.taken))
+            own = branches.part.spins
+            branches.goal = branches.goal.improved(branches.part, spins[own])
+            best = branches.goal.spins
+            spins[own] = best * best[-1] if self.form.extra else best
+        self._seen = x
+        return self.form.decode(spins)
 
-    def take(self) -> Job | None:
-        """A waiting node: of the part that has had least work, the one with the highest bound."""
-        with self.lock:
-            self._share_solutions()
-            while self._turns:
-                branches = self._branches[heapq.heappop(self._turns)[1]]
-                node = self._pop(branches)
-                goal = replace(branches.goal, allowance=self._allowance(branches.part))
-                if node.claim.bound > goal.cutoff:
-                    branches.taken.add(node)
-                    self._taken += 1
-                    return Job(branches.part, node, goal)
-                self._close(branches, node.claim)
-            return None
+    def hand_over(self) -> Proof:
+        """The claims of the leaves that were closed since the last call, and of the open nodes."""
+        claims = {}
+        for branches in self._branches:
+            claims[branches.part.number] = [*branches.leaves, *branches.open_claims()]
+            branches.leaves = []
+        return Proof(self.labels, claims)
+
+    def take(self, value: Fraction, bound: Fraction, seed: int, budget: float) -> Job | None:
+        """A waiting node: of the part that has had least work, the one with the highest bound.
+
+        `value` and `bound` are the best that are known of the whole problem.
+        """
+        while self._turns:
+            branches = self._branches[heapq.heappop(self._turns)[1]]
+            node = self._pop(branches)
+            goal = replace(branches.goal, allowance=self._allowance(branches.part, value, bound))
+            if node.claim.bound > goal.cutoff:
+                branches.taken.add(node)
+                self.open += 1
+                return Job(branches.part, node, goal, seed, budget)
+            self._close(branches, node.claim)
+        return None
 
     def give(self, job: Job, outcome: Outcome) -> None:
-        with self.lock:
-            branches = self._branches[job.part.number]
-            if outcome.goal.value > branches.goal.value:
-                branches.goal = Goal(outcome.goal.spins, outcome.goal.value)
-                self._share_solutions(improved=True)
-            for claim in outcome.closed:
-                self._close(branches, claim)
-            branches.work += outcome.work
-            for node in outcome.open:
-                self._add(branches, node)
-            branches.taken.remove(job.node)
-            self._taken -= 1
-            self.work += outcome.work
-            self.incumbent.nodes += outcome.nodes
-            self._update_bound(branches)
-            self.offer_bound()
+        branches = self._branches[job.part.number]
+        if outcome.goal.value > branches.goal.value:
+            branches.goal, self._seen = Goal(outcome.goal.spins, outcome.goal.value), None
+        for claim in outcome.closed:
+            self._close(branches, claim)
+        branches.work += outcome.work
+        for node in outcome.open:
+            self._add(branches, node)
+        branches.taken.remove(job.node)
+        self.open -= 1
+        self.work += outcome.work
+        self._update_bound(branches)
 
     def _add(self, branches: _Branches, node: Node) -> None:
         if node.claim.bound <= branches.goal.value:
@@ -161,53 +152,33 @@ class Tree:
         return node
 
     def _count(self, node: Node, change: int) -> None:
+        self.open += change
         self.waiting += change
         self._bytes += change * (node.start.bytes if node.start else 0)
-        if self.waiting > 1:
-            self.stocked.set()
-        elif self.waiting == 0:
-            self.stocked.clear()
 
     def _close(self, branches: _Branches, claim: Claim) -> None:
-        self.keep(claim)
+        if self.keeps_leaves:
+            branches.leaves.append(claim)
         if branches.closed is None or claim.bound > branches.closed:
             branches.closed = claim.bound
 
     def _update_bound(self, branches: _Branches) -> None:
         bound = branches.largest_bound()
-        self._bound += bound - branches.bound
+        self.bound += bound - branches.bound
         branches.bound = bound
 
-    def _allowance(self, part: Part) -> Fraction:
+    def _allowance(self, part: Part, value: Fraction, bound: Fraction) -> Fraction:
         """The part's share of the gap that is allowed.
 
         It is measured against a size that the optimum surely has, so it never shrinks, and no
         closed leaf has to be opened again. An optimum of 0 would allow nothing, and the tree
         might never end; so after a while a bound that has come close enough closes all.
         """
-        value, bound = self.incumbent.value, self.incumbent.bound
-        stuck_at_zero = abs(value) <= ROUNDING * self._mass and self.work > PATIENCE
+        stuck_at_zero = abs(value) <= ROUNDING * self._mass and self.work > ZERO_DELAY
         if stuck_at_zero and bound - value <= self._floor:
             return self._floor
         size = max(value, -bound, Fraction(0))
-        return SAFETY * Fraction(self.incumbent.gap * (part.mass / self._mass)) * size
-
-    def _share_solutions(self, improved: bool = False) -> None:
-        """Give each part the incumbent's spins if they are better there, and the reverse."""
-        x = self.incumbent.x
-        if x is self._seen and not improved:
-            return
-        form = self.incumbent.form
-        spins = form.encode(x)
-        for branches in self._branches:
-            own = branches.part.spins
-            if x is not self._seen:
-                branches.goal = branches.goal.improved(branches.part, spins[own])
-            best = branches.goal.spins
-            spins[own] = best * best[-1] if form.extra else best
-        combined = form.decode(spins)
-        self.incumbent.offer(combined)
-        self._seen = combined if self.incumbent.x is combined else x
+        return SAFETY * Fraction(self.gap * (part.mass / self._mass)) * size
 
 
 def _finest_difference(form: SpinForm) -> float:

@@ -1,17 +1,20 @@
-"""Bounds from duality: if Diag(y) - A is positive semidefinite, then s'As <= sum(y)."""
+"""A dual vector from a factor, and the best certificate that it leads to in the time given."""
 
 import contextlib
 import hashlib
 import math
+from fractions import Fraction
 
 import numpy as np
 from scipy import sparse
 
 from ubqp._base import costs
 from ubqp._base.clock import Clock
-from ubqp._model.spins import EPS, Certificate, SpinForm
+from ubqp._model.exact import exact_sum
+from ubqp._model.spins import Certificate, SpinForm
 
-from .cholesky import OutOfReach, positive_definite
+from .cholesky import OutOfReach
+from .prover import Prover
 
 RISK = 1e-12  # the chance that a probabilistic bound is wrong
 CHEBYSHEV_SECONDS, CHEBYSHEV_STEPS = 4.0, (400, 3000)  # estimated seconds, and the range of steps
@@ -31,10 +34,7 @@ class Dual:
         A = form.A
         scaled = -A.data / np.repeat(self.root, np.diff(A.indptr)) / self.root[A.indices]
         self.off = sparse.csr_array((scaled, A.indices, A.indptr), shape=A.shape)
-        # A Cholesky factorisation that completes is exact for a matrix within (n + 1) eps / 2
-        # times sqrt(S_ii S_jj) in each entry (Higham, Accuracy and Stability, theorem 10.3).
-        # Raising the diagonal by n times that covers it; the rest covers the scaling.
-        self.margin = (form.size + 4) ** 2 * EPS
+        self.prover = Prover(A, Fraction(form.constant) + Fraction(form.error))
 
     def move_to(self, V: np.ndarray) -> None:
         """Take y from V; set `value` = tr(A V V') and `least`, a shift that is surely needed."""
@@ -51,12 +51,7 @@ class Dual:
 
     def prove(self, shift: float, clock: Clock) -> Certificate | None:
         """The bound at this shift, or None if the shift is too small. May raise OutOfReach."""
-        diagonal = self.diagonal + max(shift, 1e-15)
-        if not positive_definite(diagonal, self.off, clock):
-            return None
-        # One margin makes the matrix semidefinite, one lets a checker's own factorisation
-        # complete, and the third, in the bound alone, covers that checker's rounding.
-        return self._certificate("cholesky", diagonal * (1 + 2 * self.margin), self.margin)
+        return self.prover.prove((self.diagonal + max(shift, 1e-15)) * self.form.strength, clock)
 
     def certify(self, clock: Clock, *, factorise: bool = True) -> Certificate:
         """The best bound to be had in the time left, wherever the ascent stopped."""
@@ -69,12 +64,6 @@ class Dual:
                 shift *= 4
         found = found or self._chebyshev(needed, clock)
         return found if found and found.bound < fallback.bound else fallback
-
-    def _certificate(
-        self, kind: str, diagonal: np.ndarray, margin: float, steps: int = 0
-    ) -> Certificate:
-        y = diagonal * self.form.strength
-        return Certificate(kind, self.form.dual_bound(y * (1 + margin)), y, steps)
 
     def _estimate(self, clock: Clock) -> float:
         """The shift needed, as Lanczos estimates it: from below, so never used as a bound."""
@@ -125,4 +114,5 @@ class Dual:
             previous, current, steps = current, following, steps + 1
         growth = max(1.0, 2 * float(np.linalg.norm(current)) / RISK)  # 2 is for rounding
         shift = radius * math.cosh(math.acosh(growth) / steps) - centre
-        return self._certificate("probabilistic", self.diagonal + shift, 0.0, steps)
+        y = (self.diagonal + shift) * self.form.strength
+        return Certificate("probabilistic", self.prover.constant + exact_sum(y), y, steps)

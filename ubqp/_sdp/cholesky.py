@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from ubqp._base import costs
 from ubqp._base.clock import Clock
@@ -12,11 +12,19 @@ MAX_FILL = 12_000_000
 MAX_CORE = 9_000  # rows of the dense remainder: 650 MB
 DENSE_ROWS, DENSE_FILL = 300, 0.25  # elimination turns dense at this size, or share of entries
 GOLDEN = 0.6180339887  # its multiples, modulo 1, order equal degrees evenly
-PANEL = 128
+PANEL, SMALL = 128, 600  # rows of a dense panel, and of a matrix that is factorised in one call
 
 
 class OutOfReach(Exception):
-    """The factorisation would take too much memory or time."""
+    """The factorisation was not made."""
+
+
+class OutOfTime(OutOfReach):
+    """It would not end before the clock runs out."""
+
+
+class OutOfMemory(OutOfReach):
+    """It would be too large, however much time there is."""
 
 
 def positive_definite(diagonal: np.ndarray, off: sparse.csr_array, clock: Clock) -> bool:
@@ -26,10 +34,14 @@ def positive_definite(diagonal: np.ndarray, off: sparse.csr_array, clock: Clock)
     is a minimum-degree ordering. The dense remainder goes to LAPACK. The factor is not kept.
     """
     if len(diagonal) > MAX_ROWS:
-        raise OutOfReach
+        raise OutOfMemory
+    if len(diagonal) <= SMALL:
+        return _factor(np.diag(diagonal) + off.toarray()) is not None
     while len(diagonal) > DENSE_ROWS and off.nnz < DENSE_FILL * len(diagonal) ** 2:
-        if clock.expired() or clock.left() < costs.REBUILD * off.nnz or off.nnz > MAX_FILL:
-            raise OutOfReach
+        if off.nnz > MAX_FILL:
+            raise OutOfMemory
+        if clock.left() <= costs.REBUILD * off.nnz:
+            raise OutOfTime
         pivots = _pivots(off)
         if costs.dense_elimination(pivots.sum(), len(diagonal)) < costs.GATHER * off.nnz:
             break  # dense arithmetic is now the cheaper way to remove these rows
@@ -42,8 +54,10 @@ def positive_definite(diagonal: np.ndarray, off: sparse.csr_array, clock: Clock)
         diagonal = diagonal[~pivots] + off.diagonal()
         off.data[off.indices == np.repeat(np.arange(len(diagonal)), np.diff(off.indptr))] = 0
         off.eliminate_zeros()
-    if len(diagonal) > MAX_CORE or costs.dense_cholesky(len(diagonal)) > clock.left():
-        raise OutOfReach
+    if len(diagonal) > MAX_CORE:
+        raise OutOfMemory
+    if costs.dense_cholesky(len(diagonal)) > clock.left():
+        raise OutOfTime
     S = off.toarray()
     np.fill_diagonal(S, diagonal)
     return _dense(S, clock)
@@ -73,20 +87,21 @@ def _dense(S: np.ndarray, clock: Clock) -> bool:
     """Left-looking Cholesky in place, a panel at a time so that the clock is heard."""
     for j in range(0, len(S), PANEL):
         if clock.expired():
-            raise OutOfReach
+            raise OutOfTime
         end = min(j + PANEL, len(S))
         panel = S[j:, j:end] - S[j:, :j] @ S[j:end, :j].T
-        L, info = lapack.dpotrf(panel[: end - j], lower=True)
-        if info or not np.isfinite(np.diag(L)).all():
+        L = _factor(panel[: end - j])
+        if L is None:
             return False
         if end < len(S):
             S[end:, j:end] = blas.dtrsm(1.0, L, panel[end - j :].T, lower=True, overwrite_b=True).T
     return True
 
 
-def positive_definite_dense(S: np.ndarray) -> bool:
-    """The same in one call, for a small matrix. LAPACK may pass a NaN, so the factor is checked."""
+def _factor(S: np.ndarray) -> np.ndarray | None:
+    """LAPACK may report success on a NaN, so the factor is checked."""
     try:
-        return bool(np.isfinite(np.linalg.cholesky(S).diagonal()).all())
+        L = np.linalg.cholesky(S)
     except np.linalg.LinAlgError:
-        return False
+        return None
+    return L if np.isfinite(L.diagonal()).all() else None

@@ -13,11 +13,10 @@ from ubqp._model.problem import Problem, as_problem
 from ubqp._model.spins import Certificate, SpinForm
 
 from .certificate import Dual
-from .cholesky import OutOfReach
 from .cuts.converge import converge
 from .cuts.tightened import warm_up_cuts
 from .interior import interior_point
-from .mixing import Ascent
+from .lowrank import low_rank, status_of
 from .point import Point, principal_axes, trace_product
 
 SOLVERS = ("lowrank", "cvxpy")
@@ -162,64 +161,6 @@ def _with_cuts(form: SpinForm, tol: float, seed: int, max_iter: int, clock: Cloc
     return _result(form, point, certificate, status, sweeps + steps)
 
 
-def _allowance(dual: Dual, tol: float) -> float:
-    """The gap that `tol` allows. An offset may not make the target trivial or impossible."""
-    value, quadratic = abs(dual.form.constant + dual.value), abs(dual.value)
-    return tol * min(max(value, quadratic / 1000), 10 * quadratic)
-
-
-def _status(dual: Dual, certificate: Certificate, tol: float, otherwise: str) -> str:
-    gap = float(certificate.bound) - dual.form.constant - dual.value
-    proved = certificate.kind != "probabilistic"
-    return "converged" if proved and gap <= _allowance(dual, tol) + dual.form.error else otherwise
-
-
-def low_rank(
-    form: SpinForm, tol: float, seed: int, max_iter: int, sweeping: Clock, clock: Clock
-) -> tuple[np.ndarray, Certificate, str, int]:
-    """A factor, its certificate, the status and the sweeps. Sweeps end with the first clock."""
-    ascent, dual = Ascent(form.A, form.strength, seed), Dual(form)
-    widest = math.sqrt(2 * form.size) + 8  # beyond the Barvinok-Pataki rank, columns add nothing
-    factorise, status, failures = True, "max_iter", 0
-    # A check costs some ten sweeps. It is due when the rows move little enough or, failing
-    # that, when the sweeps have doubled.
-    quiet, earliest, latest = max(tol / 3, 1e-3 * tol**0.5), 0, 400
-    while ascent.sweeps < max_iter:
-        ascent.advance(max_iter - ascent.sweeps, sweeping)
-        if sweeping.expired():
-            status = "time_limit"
-            break
-        if ascent.sweeps < earliest or (ascent.moved > quiet and ascent.sweeps < latest):
-            continue
-        V = ascent.mixer.factor()
-        dual.move_to(V)
-        room = 0.98 * _allowance(dual, tol) - 4 * dual.margin * dual.value
-        shift, latest = max(room, dual.margin * dual.value) / dual.mass, 2 * ascent.sweeps
-        if dual.least > 0.6 * shift and ascent.moved > 1e-29:
-            quiet = ascent.moved * max(0.6 * shift / dual.least, 0.03)
-            continue
-        try:
-            certificate = dual.prove(shift, clock.share(0.6))
-        except OutOfReach:
-            factorise, status = False, "inexact"
-            break
-        if certificate:
-            if form.termwise <= certificate.bound:
-                certificate = Certificate("termwise", form.termwise)
-            return V, certificate, _status(dual, certificate, tol, "inexact"), ascent.sweeps
-        failures += 1
-        if V.shape[1] < widest and (not dual.spare_columns or failures % 3 == 0):
-            ascent.widen()
-        elif ascent.moved <= 1e-29:
-            status = "inexact"
-            break
-        earliest = ascent.sweeps * 3 // 2
-    V = ascent.mixer.factor()
-    dual.move_to(V)
-    certificate = dual.certify(clock, factorise=factorise)
-    return V, certificate, _status(dual, certificate, tol, status), ascent.sweeps
-
-
 def _through_cvxpy(form: SpinForm, tol: float) -> tuple[np.ndarray, Certificate, str, int]:
     """The solver's X, and our own proof for its multipliers."""
     X, y = interior_point(form.A, tol)
@@ -227,4 +168,4 @@ def _through_cvxpy(form: SpinForm, tol: float) -> tuple[np.ndarray, Certificate,
     dual.move_to(V)
     dual.diagonal, dual.least = np.where(form.strength > 0, y, 0) / dual.root**2, 0.0
     certificate = dual.certify(Clock())
-    return V, certificate, _status(dual, certificate, tol, "inexact"), 0
+    return V, certificate, status_of(dual, certificate, tol, "inexact"), 0

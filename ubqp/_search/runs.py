@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ubqp._base import costs
-from ubqp._base.clock import Clock, result_of
+from ubqp._base.clock import Clock
 from ubqp._base.kernels.graph import size
 
 from .pool import SCHEDULES, Search
@@ -34,16 +34,16 @@ def fixed_runs(search: Search, executor: Executor) -> Iterator[float]:
     lengths = [sweeps // 16 + 8] + [sweeps] * (FIXED_RUNS if affordable > FIRST_SWEEPS / 2 else 2)
     runs = [executor.submit(search.flip_run, k, length, clock) for k, length in enumerate(lengths)]
     for done, run in enumerate(runs):
-        search.add(result_of(run, clock))
+        search.add(run.result())
         yield done / len(runs)
-    search.add(result_of(executor.submit(search.merge, len(runs), sweeps, clock), clock))
+    search.add(search.merge(len(runs), sweeps, clock))
 
     search.look_for_penalties()
     if search.chains is not None:
         flips = min(MOST_FLIPS * size(graph) / 2, FIXED_SECONDS / search.chains.flip_cost)
         for number in range(len(SCHEDULES)):
             runs = [executor.submit(search.chain_run, number, k, flips, clock) for k in SKIPS]
-            for spins in [result_of(run, clock) for run in runs]:
+            for spins in [run.result() for run in runs]:
                 search.add(spins)
             yield 1.0
 
@@ -85,10 +85,8 @@ class TimedRuns:
             move = min(self._moves, key=lambda m: m.seconds / (LEAD if self._leads(m) else 1))
             led, number = self._leads(move), move.runs
             move.runs += 1
-            expected = (
-                move.seconds / max(1, number) + 1e-6
-            )  # so that other threads choose otherwise
-            move.seconds += expected
+            expected = move.seconds / max(1, number) + 1e-6
+            move.seconds += expected  # so that other threads choose otherwise
         began, best = time.perf_counter(), search.best
         if move.skips is None:
             value, more = self._flip(number, clock)

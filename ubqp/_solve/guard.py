@@ -1,62 +1,99 @@
-"""What keeps a long run's work: checkpoints, and a last one when the process is told to end."""
+"""Ctrl-C and SIGTERM. A run works in threads of its own, so no signal can stop it halfway."""
 
+import math
 import signal
 import threading
-from collections.abc import Iterator
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 
-from .store import NotStored, Store
+from ubqp._base.clock import in_background
 
-FIRST_INTERVAL, LONGEST_INTERVAL = 1.0, 30.0  # seconds; each is twice the one before
+from .incumbent import Solution
+from .run import Run
+
+SECOND_PRESS = 3.0  # seconds within which another Ctrl-C is meant for the program
+SPELL = 0.05  # seconds between two ticks; on Windows, only a wait that ends lets Ctrl-C in
+_last_press = -math.inf
 
 
-@contextmanager
-def checkpoints(store: Store, halt: threading.Event) -> Iterator[None]:
-    """Save from a thread of its own, which Ctrl-C cannot reach. A failure halts the run."""
-    over, failures = threading.Event(), []
+class Interrupted(UserWarning):
+    """`solve` took a Ctrl-C for itself."""
 
-    def save_regularly() -> None:
-        interval = FIRST_INTERVAL
-        try:
-            while not over.wait(interval):
-                store.save("interrupted")
-                interval = min(2 * interval, LONGEST_INTERVAL)
-        except NotStored as failure:
-            failures.append(failure)
-            halt.set()
 
-    thread = threading.Thread(target=save_regularly, name="ubqp checkpoints")
-    thread.start()
+def attend(run: Run, conduct: Callable[[], Solution], tick: Callable[[], None]) -> Solution:
+    """Prepare the run, and wait for `conduct` to carry it out.
+
+    Whatever is raised here stops the run, which still stores its result. A further Ctrl-C does
+    not wait for that.
+    """
+    prepared = threading.Event()
+
+    def conduct_once_prepared() -> Solution:
+        prepared.wait()
+        return conduct()
+
+    result: Future[Solution] | None = None
     try:
-        yield
-    finally:
-        over.set()
-        thread.join()
-    if failures:
-        raise failures[0]
+        result = in_background(conduct_once_prepared)
+        run.prepare()
+        prepared.set()
+        _wait(result, tick)
+    except BaseException as error:
+        run.interrupt()
+        prepared.set()
+        if result is None:  # the run had not begun
+            raise
+        ours = _is_ctrl_c(error) and _is_first_press()
+        _wait(result, tick)
+        if not ours:
+            raise
+        seconds = result.result().seconds  # in the text, so that Python shows each such warning
+        advice = f"press Ctrl-C again within {SECOND_PRESS:g} s to stop the program"
+        message = f"solve was interrupted after {seconds:.3f} s, and returns its best; {advice}"
+        warnings.warn(message, Interrupted, stacklevel=3)
+    return result.result()
+
+
+def _wait(result: "Future[Solution]", tick: Callable[[], None]) -> None:
+    while not wait([result], SPELL).done:
+        tick()
+
+
+def _is_ctrl_c(error: BaseException | None) -> bool:
+    """In a kernel that returns a tuple, a KeyboardInterrupt becomes a SystemError."""
+    while isinstance(error, SystemError):
+        error = error.__cause__
+    return isinstance(error, KeyboardInterrupt)
+
+
+def _is_first_press() -> bool:
+    global _last_press
+    before, _last_press = _last_press, time.monotonic()
+    return _last_press - before > SECOND_PRESS
 
 
 @contextmanager
 def sigterm_as_interrupt(*, pass_on: bool) -> Iterator[None]:
-    """Treat SIGTERM as Ctrl-C meanwhile. With `pass_on`, it ends the process afterwards.
+    """Treat one SIGTERM as Ctrl-C; with `pass_on`, it ends the process afterwards.
 
-    A program that handles the signal itself is left alone.
+    A second one ends the process at once. A program that handles the signal itself is left alone.
     """
     in_main_thread = threading.current_thread() is threading.main_thread()
     if not in_main_thread or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
         yield
         return
-    received = []
 
-    def interrupt(number: int, _: object) -> None:
-        received.append(number)
-        if len(received) == 1:
-            raise KeyboardInterrupt
+    def interrupt(*_: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        raise KeyboardInterrupt
 
     signal.signal(signal.SIGTERM, interrupt)
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        received = signal.signal(signal.SIGTERM, signal.SIG_DFL) == signal.SIG_DFL
         if received and pass_on:
             signal.raise_signal(signal.SIGTERM)

@@ -11,26 +11,16 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ubqp._verify.files import PROOF_FORMAT, PROOF_VERSION, Claim, literal_type
+from ubqp._io.files import sync_folder
+from ubqp._verify.files import PROOF_FORMAT, PROOF_VERSION, Claim
 
 INLINE = 2**18  # bytes up to which a proof lies in the result itself
 
 
 def encoded(claim: Claim) -> bytes:
-    """A line of JSON, then y, then the literals and the multipliers of each block."""
-    rows = 0 if claim.y is None else len(claim.y)
-    head = {
-        "part": claim.part,
-        "path": claim.path,
-        "bound": claim.bound.as_integer_ratio(),
-        "rows": rows,
-        "unit": claim.unit,
-        "inequalities": [(family, *literals.shape) for family, literals, _ in claim.inequalities],
-    }
-    arrays = [] if claim.y is None else [claim.y.astype("<f8")]
-    for _, literals, multipliers in claim.inequalities:
-        arrays += [literals.astype(literal_type(rows)), multipliers.astype("<f4")]
-    return b"".join([_line(head), *(array.tobytes() for array in arrays)])
+    fields, arrays = claim.evidence.stored()
+    head = {"part": claim.part, "path": claim.path, "bound": claim.bound.as_integer_ratio()}
+    return b"".join([_line(head | fields), *(array.tobytes() for array in arrays)])
 
 
 def _line(content: dict[str, Any]) -> bytes:
@@ -52,7 +42,7 @@ class Log:
         self._append(_line(header | {"parts": parts.tolist()}))
 
     def add(self, claim: Claim) -> None:
-        """Append a claim, unless it is there already. A failed write is tried again by the next."""
+        """Append a claim, unless it is there already."""
         if claim not in self._written:
             self._written.add(claim)
             self._append(encoded(claim))
@@ -79,6 +69,7 @@ class Log:
     def _write(self) -> BinaryIO:
         if self._file is None:
             self._file = self.path.open("xb", buffering=0)
+            sync_folder(self.path.parent)
         while self._pending:
             del self._pending[: self._file.write(self._pending)]
         return self._file

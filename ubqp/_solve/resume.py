@@ -1,4 +1,4 @@
-"""Go on from a stored result."""
+"""Go on from a stored result. Whatever is taken from it passes the verifier first."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -12,16 +12,21 @@ from ubqp._model.spins import Certificate
 from ubqp._verify import result
 from ubqp._verify.files import Proof, malformed_is_rejected, read_proof, read_result
 from ubqp._verify.rejected import Rejected
-from ubqp._verify.tree import check_structure
+
+from .run import Run
 
 
 @dataclass(frozen=True)
 class Stored:
-    """What a result holds. Only the bounds of its tree's leaves are taken on trust."""
-
     solutions: list[np.ndarray]
-    certificate: Certificate | None
+    certificate: Certificate
     proof: Proof | None
+
+    def restore(self, run: Run) -> None:
+        if self.certificate.kind != "tree":  # a tree gives its bound once it stands
+            run.incumbent.offer_bound(self.certificate)
+        if self.proof is not None:
+            run.plant(self.proof)
 
 
 def read_stored(problem: Problem, path: Path) -> Stored:
@@ -29,17 +34,12 @@ def read_stored(problem: Problem, path: Path) -> Stored:
         record = read_result(path)
         with malformed_is_rejected():
             result.check_problem(problem, record)
-            result.check_value(problem, record)
-            proof = read_proof(record, path) if record.get("proof") else None
-            if proof is not None:
-                check_structure(problem, proof)
-            certificate = None
-            if record["bound_kind"] != "tree" or proof is None:
-                bound, y = result.proved_bound(problem, record, None), record["y"]
-                y = None if y is None else np.array(y, float)
-                if y is not None:  # keep the stored margin: another processor rounds differently
-                    bound = max(bound, Fraction(problem._form.sign * record["bound"]))
-                certificate = Certificate(record["bound_kind"], bound, y, record["steps"])
+            solutions, proof = result.checked_solutions(problem, record), read_proof(record, path)
+            kind, bound, y = record["bound_kind"], result.proved_bound(problem, record, proof), None
+            if kind in ("cholesky", "probabilistic"):
+                y = np.array(record["y"], float)
+                # Keep the stored margin: another processor rounds differently.
+                bound = max(bound, Fraction(problem._form.sign * record["bound"]))
     except Rejected as reason:
         raise InputError(f"{path} cannot be resumed: {reason}") from None
-    return Stored(list(np.array(record.get("solutions", [record["x"]]), int)), certificate, proof)
+    return Stored(solutions, Certificate(kind, bound, y, record["steps"]), proof)

@@ -4,28 +4,22 @@ import contextlib
 import json
 import os
 import re
-from collections.abc import Iterator
+from concurrent.futures import Future, wait
+from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ubqp._base.errors import InputError
-from ubqp._io.files import write_atomically
+from ubqp._io.files import sync_folder, write_atomically
 from ubqp._model.problem import Problem
-from ubqp._verify.files import (
-    RESULT_FORMAT,
-    RESULT_VERSIONS,
-    Claim,
-    Proof,
-    read_result,
-    stored_label,
-)
+from ubqp._verify.files import RESULT_FORMAT, RESULT_VERSIONS, Proof, read_result, stored_label
 from ubqp._verify.rejected import Rejected
 
-from .incumbent import Incumbent, Solution
+from .incumbent import Solution
 from .log import Log
+from .run import Run
 
-if TYPE_CHECKING:  # importing it would load numba
-    from ubqp._proof.tree import Tree
+FIRST_INTERVAL, LONGEST_INTERVAL = 1.0, 30.0  # seconds; each is twice the one before
 
 
 class NotStored(OSError):
@@ -58,87 +52,68 @@ def check_output(path: Path) -> Path:
 
 
 class Store:
-    """Writes the incumbent to `path`, with the tree that it plants. With no path, it forgets."""
+    """Watches a run, and writes what it has reached to `path`. The run knows nothing of it."""
 
-    def __init__(self, path: Path | None, incumbent: Incumbent) -> None:
-        self.path, self.incumbent = path, incumbent
-        self.held = False  # while set, the file has more than the incumbent, and stays
-        self.tree: Tree | None = None
+    def __init__(self, path: Path, run: Run) -> None:
+        self.path, self.run, run.observed = path, run, True
+        self._fingerprint = run.problem._fingerprint
         self._log: Log | None = None
-        self._fingerprint = incumbent.problem._fingerprint if path else ""
-        self._proof_file = _proof_file_of(path) if path else None  # the one that `path` names
+        self._named = _proof_file_of(path)  # the proof that the file at `path` rests on
 
-    def plant(self, stored: Proof | None = None) -> "Tree":
-        """Start a tree, or take up a stored one, and keep its closed leaves from now on."""
-        from ubqp._proof.parts import label_parts
-        from ubqp._proof.tree import Tree
-
-        labels = label_parts(self.incumbent.problem) if stored is None else stored.parts
-        if self.path is not None:
-            self._log = Log(self.path, self._fingerprint, labels)
-        tree = Tree(self.incumbent, labels, self._keep)
-        tree.plant(stored)
-        self.tree = tree  # only a whole tree is saved, and only a saved one gives its bound
-        tree.offer_bound()
-        return tree
-
-    def _keep(self, claim: Claim) -> None:
-        if self._log is not None:
-            with self._writing():
-                self._log.add(claim)
-
-    def save(self, status: str) -> None:
-        if self.path is not None and not self.held:
-            with self._writing():
-                self._write(self.path, status)
-
-    @contextlib.contextmanager
-    def _writing(self) -> Iterator[None]:
+    def observe(self, work: "Future[None]") -> Solution:
+        """Save until the work is over, and then once more. Any failure to do so ends the work."""
+        interval = FIRST_INTERVAL
         try:
-            yield
-        except OSError as error:
-            reason = f"{self.path} could not be written ({error.strerror}), and is left as it was"
-            failure = NotStored(reason)
-            failure.errno, failure.best = error.errno, self.incumbent.solution("interrupted")
+            while not wait([work], interval).done:
+                self.save(final=False)
+                interval = min(2 * interval, LONGEST_INTERVAL)
+            best = self.save(final=work.exception() is None)
+        except Exception as error:
+            self.run.interrupt()
+            wait([work])
+            cause = getattr(error, "strerror", None) or repr(error)
+            failure = NotStored(f"{self.path} could not be written ({cause})")
+            failure.errno, failure.best = getattr(error, "errno", None), self.run.result()
             raise failure from error
+        finally:
+            self.close()
+        work.result()
+        return best
 
-    def _write(self, path: Path, status: str) -> None:
-        best, proof = self._snapshot(status)
-        y = best._certificate.y
+    def save(self, final: bool) -> Solution:
+        best, proof = self.run.snapshot(final)
+        needless = best.status == "optimal" and best.bound_kind != "tree"
+        entry, y = None if proof is None or needless else self._append(proof), best._certificate.y
         record = {
             "format": RESULT_FORMAT,
             "version": RESULT_VERSIONS[-1],
             "problem": self._fingerprint,
-            "options": self.incumbent.problem._reading,
-            **summary(self.incumbent.problem, best),
+            "options": self.run.problem._reading,
+            **summary(self.run.problem, best),
             "y": None if y is None else y.tolist(),
             "steps": best._certificate.steps,
-            "proof": proof,
+            "proof": entry,
         }
-        write_atomically(path, json.dumps(record) + "\n")
-        replaced = self._proof_file
-        self._proof_file = self._log.path if self._log and proof and "file" in proof else None
-        if replaced not in (None, self._proof_file):
+        write_atomically(self.path, json.dumps(record) + "\n")
+        replaced = self._named
+        self._named = self.path.with_name(entry["file"]) if entry and "file" in entry else None
+        sync_folder(self.path.parent)  # or a power cut could leave the old result and no proof
+        if replaced != self._named:
             _remove(replaced)
+        return best
 
     def close(self) -> None:
-        """Remove the log unless the file on disk names it, which Ctrl-C can leave unknown."""
-        if self._log is not None and self.path is not None:
-            self._log.close()
-            named = _proof_file_of(self.path)
-            if self._log.path not in (self._proof_file, named):
+        if self._log is not None:
+            with contextlib.suppress(OSError):  # what a result names is on the disk already
+                self._log.close()
+            if self._log.path != self._named:
                 _remove(self._log.path)
 
-    def _snapshot(self, status: str) -> tuple[Solution, dict[str, Any] | None]:
-        """The incumbent, and a proof that is at least as far on. The incumbent is read first."""
-        best = self.incumbent.solution(status)
-        tree, log = self.tree, self._log
-        if tree is None or log is None or (best.status == "optimal" and best.bound_kind != "tree"):
-            return best, None
-        with tree.lock:
-            for claim in tree.open_claims():
-                log.add(claim)
-            return best, log.entry()
+    def _append(self, proof: Proof) -> dict[str, Any]:
+        self._log = self._log or Log(self.path, self._fingerprint, proof.parts)
+        for claim in chain.from_iterable(proof.claims.values()):
+            self._log.add(claim)
+        return self._log.entry()
 
 
 def _proof_file_of(path: Path) -> Path | None:

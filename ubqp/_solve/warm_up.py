@@ -1,8 +1,10 @@
 """Compile or load every kernel of `solve`, so that this is off the user's clock."""
 
+import logging
 import math
 import subprocess
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from functools import cache
 
@@ -10,7 +12,7 @@ import numpy as np
 
 from ubqp._base.clock import Clock
 from ubqp._base.kernels.graph import matrix_of
-from ubqp._base.kernels.jit import awaits_caching
+from ubqp._base.kernels.jit import cached
 from ubqp._base.machine import available_cores
 from ubqp._base.processes import can_start_python, start_python
 from ubqp._model.problem import Problem
@@ -19,13 +21,9 @@ from ubqp._sdp.cuts.tightened import warm_up_cuts
 from ubqp._sdp.mixing import Mixer
 from ubqp._search.chains import Chains
 from ubqp._search.pool import Search
+from ubqp._search.runs import fixed_runs
 
-from .incumbent import Incumbent
-from .progress import Progress
-from .stages import Stages
-from .store import Store
-
-PATIENCE = 120  # seconds, after which the helper's share is compiled here
+HELPER_SECONDS = 120  # after which the helper's share is compiled here
 _lock = threading.Lock()
 
 
@@ -40,25 +38,26 @@ def _compile_once() -> None:
 
     If that helper fails in any way, it only costs time.
     """
+    if not cached(ascend):
+        logging.getLogger("ubqp").info("compiling for this processor; later runs start at once")
     with ExitStack() as stack:
         helper = None
-        if can_start_python() and available_cores() > 1 and awaits_caching(ascend):
+        if can_start_python() and available_cores() > 1 and cached(ascend) is False:
             with suppress(OSError):
                 helper = stack.enter_context(start_python(warm_up_cuts.__module__, "warm_up_cuts"))
         _warm_up_search()
         if helper is not None:
             with suppress(subprocess.TimeoutExpired):
-                helper.wait(PATIENCE)
+                helper.wait(HELPER_SECONDS)
     warm_up_cuts()
 
 
 def _warm_up_search() -> None:
     weights = {(i, (i + step) % 40): math.cos(i * step) for i in range(40) for step in (1, 2, 7)}
-    problem = Problem.from_graph(weights | {(0, 40): 1.0})
-    incumbent, form = Incumbent(problem, threading.Event()), problem._form
-    bar, store = Progress(incumbent, None, wanted=False), Store(None, incumbent)
-    Stages(incumbent, Clock(), 0, 1, bar, store, bounds=False).run()
+    form = Problem.from_graph(weights | {(0, 40): 1.0})._form
     search = Search(form, 0, Clock(), lambda _: None)
+    with ThreadPoolExecutor(1) as thread:
+        list(fixed_runs(search, thread))
     search.chains = Chains(matrix_of(search.graph))
     search.chain_run(0, 0, 1.0, Clock())
     mixer = Mixer(form.A, form.strength, np.ones((form.size, 1)))

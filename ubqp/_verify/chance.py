@@ -8,10 +8,12 @@ from scipy import sparse
 
 from .objective import SCALE, Terms, exact_sum
 from .rejected import require
+from .semidefinite import LARGEST
 
 RISK = 1e-12
 MOST_STEPS = 10_000
 NUDGE = 2.0**-50  # of the largest y, added to the last: the anchor's row may be rounding noise
+UNDERFLOW = 4 * math.ulp(0)  # added to y for each term, whose weight the solver may have rounded
 
 
 def probable_bound(terms: Terms, y: np.ndarray, steps: int, anchored: bool) -> Fraction:
@@ -22,13 +24,13 @@ def probable_bound(terms: Terms, y: np.ndarray, steps: int, anchored: bool) -> F
     eigenvector.
     """
     n = terms.size
-    require(y.shape == (n,) and (y >= 0).all() and y.max() < np.inf, "y does not fit the problem")
+    require(y.shape == (n,) and (y >= 0).all() and y.max() < LARGEST, "y does not fit the problem")
     require(0 < steps <= MOST_STEPS, "its number of steps is out of range")
-    w = terms.w / (2 * SCALE)
-    require((w * (2 * SCALE) == terms.w).all(), "the weights are too small for this test")
-    upper = sparse.csr_array((w, (terms.i, terms.j)), shape=(n, n))
-    A = upper + upper.T
-    y = np.r_[y[:-1], y[-1] + NUDGE * y.max() * anchored]
+    y = y + UNDERFLOW * np.bincount(np.r_[terms.i, terms.j], minlength=n)
+    bound = exact_sum(y)
+    upper = sparse.csr_array((terms.w, (terms.i, terms.j)), shape=(n, n))
+    A = upper + upper.T  # 2 SCALE times the true matrix: dividing it could round
+    y = 2 * SCALE * np.r_[y[:-1], y[-1] + NUDGE * y.max() * anchored]
     strength = np.maximum(abs(A).sum(axis=1), y)
     root = sparse.diags_array(np.where(strength > 0, strength, 1) ** -0.5)
     S = root @ (sparse.diags_array(np.where(strength > 0, y, 1)) - A) @ root
@@ -42,4 +44,4 @@ def probable_bound(terms: Terms, y: np.ndarray, steps: int, anchored: bool) -> F
     for _ in range(degree - 1):
         previous, current = current, 2 * (at_zero * current - S @ current / radius) - previous
     require(np.linalg.norm(current) < growth * RISK, "Diag(y) - A is not semidefinite")
-    return exact_sum(y)
+    return bound

@@ -1,12 +1,14 @@
-"""Propose a Cholesky factor. Nothing here is trusted: `leaf.py` gives a true bound for any L."""
+"""Propose a Cholesky factor. Nothing here is trusted: the bound holds for any L."""
 
 import numpy as np
 from scipy import sparse
 
-from .rejected import Rejected
+from .rejected import Rejected, require
 
 DENSE_ROWS, DENSE_FILL = 600, 0.1  # elimination turns dense at this size, or this share of entries
 NUDGE = 2.0**-50  # of the largest y, added to all so that rows of zeros and of noise factorise
+MOST_ENTRIES, MOST_DENSE_ROWS = 14_000_000, 11_000  # somewhat more than the solver allows itself
+TOO_LARGE = "its factorisation is larger than any that a proof may ask for"
 NOT_SEMIDEFINITE = "Diag(y) - A is not semidefinite"
 
 
@@ -19,8 +21,8 @@ def propose_factor(
     columns = [sparse.csr_array((n, 0))]
     while len(core) > DENSE_ROWS and S.nnz < DENSE_FILL * len(core) ** 2:
         diagonal = S.diagonal()
-        if not (diagonal > 0).all():
-            raise Rejected(NOT_SEMIDEFINITE)
+        require((diagonal > 0).all(), NOT_SEMIDEFINITE)
+        require(S.nnz <= MOST_ENTRIES, TOO_LARGE)
         pivots = _pivots(S)
         if pivots.sum() * len(core) ** 2 < 100 * S.nnz:
             break  # dense arithmetic is now the cheaper way to remove these rows
@@ -29,6 +31,7 @@ def propose_factor(
         placed = entries.data, (core[entries.row], entries.col)
         columns.append(sparse.csr_array(placed, shape=(n, L.shape[1])))
         S, core = S[~pivots][:, ~pivots] - L[~pivots] @ L[~pivots].T, core[~pivots]
+    require(len(core) <= MOST_DENSE_ROWS, TOO_LARGE)
     try:
         return sparse.hstack(columns, format="csr"), core, np.linalg.cholesky(S.toarray())
     except np.linalg.LinAlgError:

@@ -3,19 +3,23 @@
 import base64
 import hashlib
 import json
+import math
 import mmap
 import numbers
 import os
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from operator import index
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from .objective import Terms
 from .rejected import Rejected, Unreadable, require
+from .semidefinite import Semidefinite
 
 RESULT_FORMAT, RESULT_VERSIONS = "ubqp-solution", (1, 2)
 PROOF_FORMAT, PROOF_VERSION = "ubqp-proof", 1
@@ -23,20 +27,27 @@ MALFORMED = (LookupError, TypeError, ValueError, ArithmeticError, AttributeError
 Path = tuple[tuple[int, int, int], ...]
 
 
+class Evidence(Protocol):
+    """What a way of closing a node gives as its reason."""
+
+    def bounds(self, terms: Terms) -> Iterator[Fraction]:
+        """Bounds on the sum of the terms. Each holds, and the later ones cost more."""
+
+    def stored(self) -> tuple[dict[str, Any], list[np.ndarray]]:
+        """Its fields in the claim's line, and the arrays that follow."""
+
+
+WAYS = {"semidefinite": Semidefinite.read}  # the inverse of each one's `stored`
+
+
 @dataclass(frozen=True, eq=False)
 class Claim:
-    """No spins of the part that follow `path` have a value above `bound`.
-
-    Each entry of `inequalities` is a family, a row of literals for each inequality, and their
-    multipliers in units of `unit`.
-    """
+    """No spins of the part that follow `path` have a value above `bound`."""
 
     part: int
     path: Path
     bound: Fraction
-    y: np.ndarray | None = None
-    inequalities: list[tuple[str, np.ndarray, np.ndarray]] = field(default_factory=list)
-    unit: float = 1.0
+    evidence: Evidence
 
 
 class Proof(NamedTuple):
@@ -51,6 +62,8 @@ def malformed_is_rejected() -> Iterator[None]:
             yield
     except MALFORMED as error:
         raise Rejected(f"it is malformed ({error!r:.200})") from None
+    except MemoryError:
+        raise Rejected("there is not enough memory to check it") from None
 
 
 def read_result(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -83,10 +96,10 @@ def stored_label(label: Any) -> Any:
     return float(label) if isinstance(label, float) and np.isfinite(label) else None
 
 
-def read_proof(record: dict[str, Any], path: str | os.PathLike[str]) -> Proof:
-    """The proof of the result that was read from `path`. Its arrays stay on the disk."""
-    entry = record["proof"]
-    require(isinstance(entry, dict), "it holds no proof")
+def read_proof(record: dict[str, Any], path: str | os.PathLike[str]) -> Proof | None:
+    """The proof of the result that was read from `path`, if any. Its arrays stay on the disk."""
+    if (entry := record.get("proof")) is None:
+        return None
     data = _proof_bytes(entry, os.path.dirname(os.path.realpath(path)))
     require(len(data) >= entry["bytes"], f"its proof is cut short: {len(data):,} bytes are left")
     whole = memoryview(data)[: entry["bytes"]]
@@ -101,6 +114,7 @@ def read_proof(record: dict[str, Any], path: str | os.PathLike[str]) -> Proof:
     while reader.place < len(whole):
         claim = reader.claim()
         claims[claim.part].append(claim)
+    require(reader.place == len(whole), "its proof runs past its stated end")
     return Proof(np.array(header["parts"], np.int64), dict(claims))
 
 
@@ -128,24 +142,16 @@ class _Reader:
         begin, self.place = self.place, self.data.find(b"\n", self.place) + 1
         return json.loads(self.data[begin : self.place])
 
-    def array(self, dtype: str, count: int) -> np.ndarray:
-        require(count > 0, "its proof announces an empty array")
-        array = np.frombuffer(self.data, dtype, count, self.place)
+    def array(self, dtype: str, *shape: int) -> np.ndarray:
+        require(min(map(index, shape)) > 0, "its proof announces an empty array")
+        array = np.frombuffer(self.data, dtype, math.prod(shape), self.place)
         self.place += array.nbytes
-        return array
+        return array.reshape(shape)
 
     def claim(self) -> Claim:
+        """`index` refuses all but integers: text in their place could stand for a huge number."""
         head = self.line()
-        y = self.array("<f8", head["rows"]) if head["rows"] else None
-        inequalities = []
-        for family, count, length in head["inequalities"]:
-            literals = self.array(literal_type(head["rows"]), count * length).reshape(count, length)
-            inequalities.append((family, literals, self.array("<f4", count)))
-        path = tuple((int(a), int(b), int(sign)) for a, b, sign in head["path"])
-        numerator, denominator = head["bound"]
-        bound = Fraction(numerator, denominator)
-        return Claim(int(head["part"]), path, bound, y, inequalities, float(head["unit"]))
-
-
-def literal_type(rows: int) -> str:
-    return "<u2" if 2 * rows <= 2**16 else "<u4"
+        path = tuple((index(a), index(b), index(sign)) for a, b, sign in head["path"])
+        numerator, denominator = map(index, head["bound"])
+        evidence = WAYS[head.get("way", "semidefinite")](head, self.array)
+        return Claim(index(head["part"]), path, Fraction(numerator, denominator), evidence)

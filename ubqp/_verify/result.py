@@ -9,10 +9,10 @@ import numpy as np
 
 from .chance import probable_bound
 from .enumeration import MOST_VARIABLES, enumerated_bound
-from .files import Claim, Proof, malformed_is_rejected, read_proof, read_result, stored_label
-from .leaf import leaf_bound
+from .files import Proof, malformed_is_rejected, read_proof, read_result, stored_label
 from .objective import lattice_step, lowered, sign_of, spin_terms, termwise_bound, value_at
 from .rejected import Rejected, require
+from .semidefinite import Semidefinite
 from .tree import tree_bound
 
 UNPROVED_STATUSES = ("gap", "target", "finished", "time_limit", "interrupted")
@@ -23,9 +23,9 @@ def verify(problem: Any, path: str | os.PathLike[str]) -> dict[str, Any]:
     record = read_result(path)
     with malformed_is_rejected():
         check_problem(problem, record)
-        check_value(problem, record)
+        checked_solutions(problem, record)
         check_gap_and_status(record)
-        check_bound(problem, record, read_proof(record, path) if record.get("proof") else None)
+        check_bound(problem, record, read_proof(record, path))
     return record
 
 
@@ -37,16 +37,25 @@ def check_problem(problem: Any, record: dict[str, Any]) -> None:
     require(record["labels"] == labels, "the labels are not this problem's")
 
 
-def check_value(problem: Any, record: dict[str, Any]) -> None:
-    """Of the solution, and of the further ones if there are any."""
-    low = 0 if problem.kind == "qubo" else -1
-    further = zip(record.get("solutions", []), record.get("values", []), strict=True)
-    for listed, value in [(record["x"], record["value"]), *further]:
-        x = np.array(listed, float)
+def checked_solutions(problem: Any, record: dict[str, Any]) -> list[np.ndarray]:
+    """They have their values, start with x, are in order, and differ."""
+    rows, values = record.get("solutions", [record["x"]]), record.get("values", [record["value"]])
+    first = rows[:1] == [record["x"]] and values[:1] == [record["value"]]
+    require(first, "its solutions do not start with x")
+    low, solutions, exact = 0 if problem.kind == "qubo" else -1, [], []
+    for row, value in zip(rows, values, strict=True):
+        x = np.array(row, float)
         fits = x.shape == (problem.n,) and np.isin(x, (low, 1)).all()
         require(fits, f"x is not {problem.n} values of {low} or 1")
-        actual = float(value_at(problem, x))
-        require(actual == value, f"x has the value {actual}, not {value!r}")
+        actual = value_at(problem, x)
+        require(float(actual) == value, f"x has the value {float(actual)}, not {value!r}")
+        solutions.append(x.astype(int))
+        exact.append(sign_of(problem) * actual)
+    require(exact == sorted(exact, reverse=True), "its solutions are out of order")
+    mirrored = problem.kind != "qubo" and not problem.linear.any()  # then x and -x are one
+    distinct = {(x * x[:1] if mirrored else x).tobytes() for x in solutions}
+    require(len(distinct) == len(solutions), "a solution is listed twice")
+    return solutions
 
 
 def check_gap_and_status(record: dict[str, Any]) -> None:
@@ -75,17 +84,25 @@ def check_bound(problem: Any, record: dict[str, Any], proof: Proof | None) -> No
 
 
 def proved_bound(problem: Any, record: dict[str, Any], proof: Proof | None) -> Fraction:
-    """What the record's certificate proves of the maximised objective."""
+    """What the record's certificate proves of the maximised objective.
+
+    A proof is checked even if the bound does not rest on it, since a resumed run would.
+    """
     constant, terms = spin_terms(problem)
     step, kind = lattice_step(problem, terms), record["bound_kind"]
+    some_value = constant + terms.at_all_ones()
+    require(isinstance(record["bound"], int | float), "its bound is no number")
+    require(kind == "probabilistic" or record["steps"] == 0, f"a {kind} bound takes no steps")
+    by_tree = None if proof is None else constant + tree_bound(terms, problem.n, step, proof)
     if kind == "tree":
-        if proof is None:
+        if by_tree is None:
             raise Rejected("its proof is missing")
-        bound = constant + tree_bound(terms, problem.n, step, proof)
+        bound = by_tree
     elif kind == "cholesky":  # one leaf, with no inequalities
-        claimed = Fraction(sign_of(problem) * record["bound"]) - constant
-        whole = Claim(part=0, path=(), bound=claimed, y=np.array(record["y"], float))
-        bound = constant + leaf_bound(terms, whole, step)
+        for quadratic in Semidefinite(np.array(record["y"], float)).bounds(terms):
+            bound = lowered(constant + quadratic, some_value, step)
+            if bound <= sign_of(problem) * record["bound"]:
+                break
     elif kind == "termwise":
         bound = termwise_bound(problem)
     elif kind == "enumeration":
@@ -95,4 +112,4 @@ def proved_bound(problem: Any, record: dict[str, Any], proof: Proof | None) -> F
         require(kind == "probabilistic", f"the kind of bound {kind!r} is unknown")
         y, anchored = np.array(record["y"], float), terms.size > problem.n
         bound = constant + probable_bound(terms, y, record["steps"], anchored)
-    return lowered(bound, constant + terms.at_all_ones(), step)
+    return lowered(bound, some_value, step)

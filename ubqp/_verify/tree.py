@@ -3,36 +3,30 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from .files import Claim, Path, Proof
-from .leaf import leaf_bound
-from .objective import Terms, lowered, spin_terms
+from .objective import Terms, lowered
 from .rejected import require
 
 
 def tree_bound(terms: Terms, variables: int, step: Fraction, proof: Proof) -> Fraction:
     """The sum, over the independent parts, of the largest bound of a leaf."""
-    total = Fraction(0)
-    for number, part in enumerate(_parts(terms, variables, proof.parts)):
-        claims = dict.fromkeys(claim for _, claim in leaves(proof.claims.get(number, [])))
+    parts, total = list(_parts(terms, variables, proof.parts)), Fraction(0)
+    require(proof.claims.keys() <= set(range(len(parts))), "a claim belongs to no part")
+    for number, part in enumerate(parts):
+        used = dict.fromkeys(claim for _, claim in leaves(proof.claims.get(number, []), part.size))
         some_value = part.at_all_ones()
-        for claim in claims:
-            proved = lowered(leaf_bound(part, claim, step), some_value, step)
-            require(proved <= claim.bound, f"a leaf at depth {len(claim.path)} misses its bound")
-        total += max(claim.bound for claim in claims)
+        for claim in used:
+            bounds = claim.evidence.bounds(_merged(part, claim.path))
+            holds = any(lowered(bound, some_value, step) <= claim.bound for bound in bounds)
+            require(holds, f"a leaf at depth {len(claim.path)} misses its bound")
+        total += max(claim.bound for claim in used)
     return total
 
 
-def check_structure(problem: Any, proof: Proof) -> None:
-    """Only that the parts and the leaves cover the problem; this is quick."""
-    for number, _ in enumerate(_parts(spin_terms(problem)[1], problem.n, proof.parts)):
-        list(leaves(proof.claims.get(number, [])))
-
-
-def leaves(claims: Iterable[Claim]) -> Iterator[tuple[Path, Claim]]:
+def leaves(claims: Iterable[Claim], size: int) -> Iterator[tuple[Path, Claim]]:
     """The ends of the tree that the claims' paths span, each with the lowest claim above it.
 
     Two spins are equal or opposite, so the two children of a node share its solutions between
@@ -48,8 +42,10 @@ def leaves(claims: Iterable[Claim]) -> Iterator[tuple[Path, Claim]]:
             elif lowest is None or claim.bound < lowest.bound:
                 lowest = claim
         if children:
-            a, b, _ = next(iter(children))
-            branches = (a, b, 1), (a, b, -1)
+            a, b, sign = next(iter(children))
+            valid = 0 <= a < b < size - len(path) and sign in (1, -1)
+            require(valid, "a branch is no merge of two spins")
+            branches = (a, b, sign), (a, b, -sign)  # an empty child is last, and so never waits
             require(children.keys() <= set(branches), "a node branches in two different ways")
             waiting += [((*path, branch), children[branch], lowest) for branch in branches]
         else:
@@ -58,16 +54,27 @@ def leaves(claims: Iterable[Claim]) -> Iterator[tuple[Path, Claim]]:
             yield path, lowest
 
 
+def _merged(terms: Terms, path: Path) -> Terms:
+    """Each step (a, b, sign) sets s_b = sign * s_a, and renumbers the spins after b."""
+    group, sign = np.arange(terms.size), np.ones(terms.size)
+    for a, b, relation in path:
+        sign[group == b] *= relation
+        group[group == b] = a
+        group[group > b] -= 1
+    w = terms.w * sign[terms.i] * sign[terms.j]
+    return Terms(terms.size - len(path), group[terms.i], group[terms.j], w)
+
+
 def _parts(terms: Terms, variables: int, labels: np.ndarray) -> Iterator[Terms]:
     """The terms of each part, over its variables in their order and then the anchor.
 
     The maximum of a sum is at most the sum of the maxima. Each term must lie in one part.
     """
-    require(labels.shape == (variables,), "the parts do not fit the problem")
-    require(((labels >= 0) & (labels < variables)).all(), "the parts do not fit the problem")
+    count = len(np.unique(labels))
+    fits = labels.shape == (variables,) and ((labels >= 0) & (labels < count)).all()
+    require(fits, "the parts do not fit the problem")
     owner, anchored = labels[terms.i], terms.j == variables
     require((labels[terms.j[~anchored]] == owner[~anchored]).all(), "a term joins two parts")
-    count = labels.max() + 1
     place = np.zeros(variables + 1, int)
     for members, own in zip(_grouped(labels, count), _grouped(owner, count), strict=True):
         place[members], place[variables] = np.arange(len(members)), len(members)

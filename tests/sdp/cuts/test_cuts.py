@@ -15,13 +15,13 @@ import ubqp
 from ubqp import InputError, Problem, relax
 from ubqp._base.clock import Clock
 from ubqp._base.kernels.jit import rows_of
-from ubqp._sdp.cuts import bound, lagrangian
+from ubqp._sdp import cholesky
+from ubqp._sdp.cuts import lagrangian, tightened
 from ubqp._sdp.cuts.inequalities import Pool, slack_terms, tidy_cliques
 from ubqp._sdp.cuts.tightened import Start, Tightened
 from ubqp._sdp.point import unit_rows
-from ubqp._verify.files import Claim
-from ubqp._verify.leaf import leaf_bound
 from ubqp._verify.objective import spin_terms
+from ubqp._verify.semidefinite import Semidefinite
 
 SPINS = np.array(list(product((-1, 1), repeat=6)))
 
@@ -112,10 +112,10 @@ def test_the_value_is_that_of_the_point_wherever_it_stops(limit, sense):
     assert form.sign * tight.bound >= form.sign * tight.value
 
 
-@pytest.mark.parametrize("rows", [600, 0], ids=["dense", "sparse"])
+@pytest.mark.parametrize("rows", [600, 0], ids=["whole", "in panels"])
 @pytest.mark.parametrize("seed", range(4))
 def test_the_tightest_bound_that_factorises_passes_the_exact_check(seed, rows, monkeypatch):
-    monkeypatch.setattr(bound, "DENSE_ROWS", rows)
+    monkeypatch.setattr(cholesky, "SMALL", rows)
     problem = ubqp.load(f"gen-heavy-40-{seed}")
     i, j, w = problem._form.edges
     relaxation = Tightened(40, (i.view(np.uint32), j.view(np.uint32), w), Start.cold(), [0])
@@ -124,8 +124,17 @@ def test_the_tightest_bound_that_factorises_passes_the_exact_check(seed, rows, m
     for _ in range(60):
         middle = (low + high) / 2
         low, high = (middle, high) if fixed.prove(middle, Clock()) is None else (low, middle)
-    claim = Claim(0, (), 0, fixed.prove(high, Clock()))
-    assert high * (1 - 1e-9) < leaf_bound(spin_terms(problem)[1], claim) <= high
+    certificate = fixed.prove(high, Clock())
+    checked = min(Semidefinite(certificate.y).bounds(spin_terms(problem)[1]))
+    assert high * (1 - 1e-9) < checked <= certificate.bound <= high
+
+
+@pytest.mark.parametrize("blocks", [1, 5])
+def test_a_width_that_the_kernel_does_not_unroll_is_refused(blocks, monkeypatch):
+    monkeypatch.setattr(tightened, "WIDTHS", [(3, blocks)])
+    corners = np.arange(3, dtype=np.uint32)
+    with pytest.raises(AssertionError, match="no kernel"):
+        Tightened(3, (corners, np.roll(corners, 1), -np.ones(3)), Start.cold(), [0])
 
 
 @pytest.mark.parametrize("bad", [{"cuts": "yes"}, {"cuts": True, "solver": "cvxpy"}])

@@ -1,13 +1,11 @@
 """Compilation: kernels release the GIL, and are cached wherever a cache can be written."""
 
 import contextlib
-import logging
 from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core import event
 from scipy import sparse
 
 from .cache import KernelCache
@@ -21,23 +19,6 @@ if numba.config.DISABLE_JIT:
 KERNELS: list[Any] = []
 
 
-class _Announcer(event.Listener):
-    """Logs once why the first run is slow. The command line shows this log."""
-
-    said = False
-
-    def on_start(self, compiling: Any) -> None:
-        if not self.said and compiling.data["dispatcher"] in KERNELS:
-            self.said = True
-            logging.getLogger("ubqp").info("compiling for this processor; later runs start at once")
-
-    def on_end(self, compiling: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _Announcer())
-
-
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first call. With no writable cache folder, compile in every process."""
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
@@ -47,9 +28,9 @@ def kernel(function: Callable[..., Any]) -> Any:
     return compiled
 
 
-def awaits_caching(compiled: Any) -> bool:
-    """Whether a kernel has a cache, and is not in it yet."""
-    return isinstance(compiled._cache, KernelCache) and not compiled._cache.files.any()
+def cached(compiled: Any) -> bool | None:
+    """Whether a kernel is in its cache; None if it has none."""
+    return compiled._cache.files.any() if isinstance(compiled._cache, KernelCache) else None
 
 
 def routine(function: Callable[..., Any]) -> Any:

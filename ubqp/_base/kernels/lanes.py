@@ -9,6 +9,7 @@ Offsets count elements of a C-contiguous array and are not checked.
 
 import operator
 from collections.abc import Callable
+from functools import partial, wraps
 from typing import Any
 
 from llvmlite import ir
@@ -43,13 +44,48 @@ def _shuffle(builder: Any, value: Any, picks: list[int]) -> Any:
     return builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(I32, len(picks)), picks))
 
 
-def _spread(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) -> Any:
+def _spread(builder: Any, value: Any, count: int) -> Any:
     """`value` as a vector: a scalar goes to every lane."""
-    if isinstance(given, Lanes):
+    if isinstance(value.type, ir.VectorType):
         return value
-    empty = ir.Constant(context.get_value_type(lanes), None)
-    first = builder.insert_element(empty, context.cast(builder, value, given, lanes.dtype), I32(0))
-    return _shuffle(builder, first, [0] * lanes.count)
+    empty = ir.Constant(ir.VectorType(value.type, count), None)
+    return _shuffle(builder, builder.insert_element(empty, value, I32(0)), [0] * count)
+
+
+def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    kind = ir.FunctionType(result, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+
+def _halve(builder: Any, value: Any, join: Callable[[Any, Any], Any]) -> Any:
+    """Join the two halves of a vector until one lane is left."""
+    while (count := value.type.count // 2) > 0:
+        value = join(*(_shuffle(builder, value, list(range(k, k + count))) for k in (0, count)))
+    return builder.extract_element(value, I32(0))
+
+
+def _with_low_bits(builder: Any, lanes: Any, kept: int, tags: Any) -> Any:
+    """Floats with only the bits of the mask `kept`, and with `tags` below those."""
+    leading = builder.and_(builder.bitcast(lanes, tags.type), tags.type([kept] * tags.type.count))
+    return builder.bitcast(builder.or_(leading, tags), lanes.type)
+
+
+def _like(lanes: Lanes, given: Any) -> Any:
+    """The type to which an operand is cast: a vector stays, and a scalar takes that of a lane."""
+    return given if isinstance(given, Lanes) else lanes.dtype
+
+
+def _operation(signature: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+    """Make an intrinsic of a function of LLVM values. `signature` maps numba's types to its own."""
+
+    def define(build: Callable[..., Any]) -> Any:
+        @wraps(build)
+        def typed(_: Any, *given: Any) -> Any:
+            return signature(*given), lambda context, builder, _, args: build(builder, *args)
+
+        return intrinsic(typed)
+
+    return define
 
 
 @intrinsic(prefer_literal=True)
@@ -80,185 +116,108 @@ def prefetch(_: Any, array: Any, offset: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address = _address(context, builder, signature, args, ir.IntType(8))
-        kind = ir.FunctionType(ir.VoidType(), [address.type, I32, I32, I32])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, I32(0), I32(3), I32(1)])
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, I32(0), I32(3), I32(1))
 
     return types.void(array, offset), emit
 
 
-@intrinsic
-def fill(_: Any, like: Any, scalar: Any) -> Any:
+@_operation(lambda like, scalar: like(like, like.dtype))
+def fill(builder: Any, like: Any, scalar: Any) -> Any:
     """A vector of the type of `like`, with `scalar` in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _spread(context, builder, args[1], scalar, like)
-
-    return like(like, scalar), emit
+    return _spread(builder, scalar, like.type.count)
 
 
-@intrinsic
-def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+@_operation(lambda a, b, c: c(_like(c, a), b, c))
+def fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, where `a` may be a scalar."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = args[2].type
-        name = f"llvm.fmuladd.v{c.count}f{c.dtype.bitwidth}"
-        kind = ir.FunctionType(vector, [vector] * 3)
-        function = cgutils.get_or_insert_function(builder.module, kind, name)
-        return builder.call(function, [_spread(context, builder, args[0], a, c), *args[1:]])
-
-    return c(a, b, c), emit
+    name = f"llvm.fmuladd.v{c.type.count}{c.type.element.intrinsic_name}"
+    return _call(builder, name, c.type, _spread(builder, a, c.type.count), b, c)
 
 
-@intrinsic
-def pair_fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+@_operation(lambda a, b, c: c(c.dtype, b, c))
+def pair_fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
     """c plus the dot product of a and b, where each int32 of the scalar a and of b is two int16."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        short, long = (ir.VectorType(ir.IntType(bits), 2 * c.count) for bits in (16, 32))
-        factors = _spread(context, builder, args[0], a, c), args[1]
-        products = builder.mul(*(builder.sext(builder.bitcast(x, short), long) for x in factors))
-        halves = (_shuffle(builder, products, list(range(k, 2 * c.count, 2))) for k in (0, 1))
-        return builder.add(builder.add(*halves), args[2])
-
-    return c(a, b, c), emit
+    count = c.type.count
+    short, long = (ir.VectorType(ir.IntType(bits), 2 * count) for bits in (16, 32))
+    factors = _spread(builder, a, count), b
+    products = builder.mul(*(builder.sext(builder.bitcast(x, short), long) for x in factors))
+    halves = (_shuffle(builder, products, list(range(k, 2 * count, 2))) for k in (0, 1))
+    return builder.add(builder.add(*halves), c)
 
 
-@intrinsic
-def least_unsigned(_: Any, lanes: Any) -> Any:
+@_operation(types.uint32)
+def least_unsigned(builder: Any, lanes: Any) -> Any:
     """The least of int32 lanes, read as unsigned."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind, name = (
-            ir.FunctionType(I32, [args[0].type]),
-            f"llvm.vector.reduce.umin.v{lanes.count}i32",
-        )
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
-
-    return types.uint32(lanes), emit
+    return _call(builder, f"llvm.vector.reduce.umin.v{lanes.type.count}i32", I32, lanes)
 
 
-@intrinsic
-def total(_: Any, lanes: Any) -> Any:
-    """The sum of the lanes, by halving."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value, count = args[0], lanes.count
-        while count > 1:
-            count //= 2
-            low, high = (_shuffle(builder, value, list(range(k, k + count))) for k in (0, count))
-            value = builder.fadd(low, high)
-        return builder.extract_element(value, I32(0))
-
-    return lanes.dtype(lanes), emit
+@_operation(lambda lanes: lanes.dtype(lanes))
+def total(builder: Any, lanes: Any) -> Any:
+    """The sum of the lanes."""
+    return _halve(builder, lanes, builder.fadd)
 
 
-@intrinsic
-def less_bits(_: Any, a: Any, b: Any) -> Any:
+@_operation(types.uint64)
+def less_bits(builder: Any, a: Any, b: Any) -> Any:
     """An integer whose bit k says whether a[k] < b[k]."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        compare = builder.fcmp_ordered if isinstance(a.dtype, types.Float) else builder.icmp_signed
-        bits = builder.bitcast(compare("<", *args), ir.IntType(a.count))
-        return builder.zext(bits, ir.IntType(64))
-
-    return types.uint64(a, b), emit
+    compare = builder.icmp_signed if a.type.element == I32 else builder.fcmp_ordered
+    return builder.zext(builder.bitcast(compare("<", a, b), ir.IntType(a.type.count)), I64)
 
 
-@intrinsic
-def where_less(_: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
+@_operation(lambda a, b, yes, no: yes(a, b, yes, no))
+def where_less(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
     """yes[k] where a[k] < b[k], and no[k] elsewhere."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<", args[0], args[1]), args[2], args[3])
-
-    return yes(a, b, yes, no), emit
+    return builder.select(builder.fcmp_ordered("<", a, b), yes, no)
 
 
-@intrinsic
-def larger(_: Any, a: Any, b: Any) -> Any:
+def _larger(builder: Any, a: Any, b: Any) -> Any:
     """a[k] where it exceeds b[k], and b[k] elsewhere. So a NaN in `a` is passed over."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", *args), *args)
-
-    return a(a, b), emit
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
-@intrinsic
-def tagged(_: Any, lanes: Any, first: Any) -> Any:
+larger = _operation(lambda a, b: a(a, b))(_larger)
+
+
+@_operation(lambda lanes, first: lanes(lanes, types.int32))
+def tagged(builder: Any, lanes: Any, first: Any) -> Any:
     """The magnitudes of float32 lanes, with first + k in the lowest TAG_BITS bits of lane k.
 
     `first` is a multiple of the number of lanes. A maximum of tagged values knows its place.
     """
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        words = ir.VectorType(I32, lanes.count)
-        offset = _spread(context, builder, args[1], first, Lanes(types.int32, lanes.count))
-        tags = builder.or_(offset, ir.Constant(words, list(range(lanes.count))))
-        kept = ir.Constant(words, [2**31 - 2**TAG_BITS] * lanes.count)
-        magnitudes = builder.and_(builder.bitcast(args[0], words), kept)
-        return builder.bitcast(builder.or_(magnitudes, tags), args[0].type)
-
-    return lanes(lanes, first), emit
+    offset = _spread(builder, first, lanes.type.count)
+    tags = builder.or_(offset, offset.type(list(range(lanes.type.count))))
+    return _with_low_bits(builder, lanes, 2**31 - 2**TAG_BITS, tags)
 
 
-@intrinsic
-def tag_of_largest(_: Any, lanes: Any) -> Any:
+@_operation(types.uint32)
+def tag_of_largest(builder: Any, lanes: Any) -> Any:
     """The tag of the largest lane. Floats that are not negative compare as their bits do."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        words = builder.bitcast(args[0], ir.VectorType(I32, lanes.count))
-        name = f"llvm.vector.reduce.umax.v{lanes.count}i32"
-        kind = ir.FunctionType(I32, [words.type])
-        largest = builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [words])
-        return builder.and_(largest, I32(2**TAG_BITS - 1))
-
-    return types.uint32(lanes), emit
+    words = builder.bitcast(lanes, ir.VectorType(I32, lanes.type.count))
+    largest = _call(builder, f"llvm.vector.reduce.umax.v{lanes.type.count}i32", I32, words)
+    return builder.and_(largest, I32(2**TAG_BITS - 1))
 
 
-@intrinsic
-def placed(_: Any, lanes: Any, first: Any, scramble: Any) -> Any:
+@_operation(lambda lanes, first, scramble: lanes(lanes, types.int64, types.int64))
+def placed(builder: Any, lanes: Any, first: Any, scramble: Any) -> Any:
     """float64 lanes with (first + k) ^ scramble in the lowest PLACE_BITS bits of lane k."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        words = ir.VectorType(I64, lanes.count)
-        start = builder.xor(args[1], args[2])
-        places = _spread(context, builder, start, types.int64, Lanes(types.int64, lanes.count))
-        places = builder.xor(places, ir.Constant(words, list(range(lanes.count))))
-        kept = ir.Constant(words, [-(2**PLACE_BITS)] * lanes.count)
-        leading = builder.and_(builder.bitcast(args[0], words), kept)
-        return builder.bitcast(builder.or_(leading, places), args[0].type)
-
-    return lanes(lanes, types.int64, types.int64), emit
+    start = _spread(builder, builder.xor(first, scramble), lanes.type.count)
+    places = builder.xor(start, start.type(list(range(lanes.type.count))))
+    return _with_low_bits(builder, lanes, -(2**PLACE_BITS), places)
 
 
-@intrinsic
-def place_of_largest(_: Any, lanes: Any, scramble: Any) -> Any:
-    """The place that `placed` gave to the largest lane, found by halving."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value, count = args[0], lanes.count
-        while count > 1:
-            count //= 2
-            low, high = (_shuffle(builder, value, list(range(k, k + count))) for k in (0, count))
-            value = builder.select(builder.fcmp_ordered(">", low, high), low, high)
-        bits = builder.bitcast(builder.extract_element(value, I32(0)), I64)
-        return builder.xor(builder.and_(bits, I64(2**PLACE_BITS - 1)), args[1])
-
-    return types.int64(lanes, types.int64), emit
+@_operation(lambda lanes, scramble: types.int64(lanes, types.int64))
+def place_of_largest(builder: Any, lanes: Any, scramble: Any) -> Any:
+    """The place that `placed` gave to the largest lane."""
+    bits = builder.bitcast(_halve(builder, lanes, partial(_larger, builder)), I64)
+    return builder.xor(builder.and_(bits, I64(2**PLACE_BITS - 1)), scramble)
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:
     """Give an operator to a vector on the left and a vector or scalar on the right."""
 
-    @intrinsic
-    def apply(_: Any, a: Any, b: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return getattr(builder, instruction)(args[0], _spread(context, builder, args[1], b, a))
-
-        return a(a, b), emit
+    @_operation(lambda a, b: a(a, _like(a, b)))
+    def apply(builder: Any, a: Any, b: Any) -> Any:
+        return getattr(builder, instruction)(a, _spread(builder, b, a.type.count))
 
     @overload(operation)
     def _(a, b):  # type: ignore[no-untyped-def]  # numba compares this signature with the lambda's

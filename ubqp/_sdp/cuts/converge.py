@@ -1,6 +1,7 @@
 """The tightened relaxation of a whole problem, solved until the inequalities stop paying."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -28,23 +29,20 @@ def converge(
     i, j, w = form.edges
     start = replace(Start.cold(), V=principal_axes(V)[0][:, :BLOCK])
     relaxation = Tightened(form.size, (i.view(np.uint32), j.view(np.uint32), w), start, [seed])
-    rounds, estimates, status = clock.share(TIGHTENING), [], "max_iter"
-    while relaxation.steps < max_iter:
-        estimates.append(relaxation.tighten(rounds))
-        if rounds.expired():
-            status = "time_limit"
-            break
-        if _stalled(estimates, tol, STALLED_CYCLES if relaxation.can_escalate else STALLED):
-            if not relaxation.escalate():
-                status = "inexact"
+    tightening, stalled = clock.share(TIGHTENING), partial(_stalled, relaxation, tol)
+    if max_iter > 0:
+        for _ in relaxation.rounds(stalled, tightening):
+            if tightening.expired() or relaxation.steps >= max_iter:
                 break
-            estimates = []
-    steps = relaxation.steps
+    steps, status = relaxation.steps, "time_limit" if tightening.expired() else "max_iter"
+    if stalled() and not relaxation.can_escalate:
+        status = "inexact"
     certificate = _certificate(form, relaxation.fix(EFFORT, clock.share(0.4)), clock)
     return unit_rows(relaxation.V.astype(float)), certificate, status, steps
 
 
-def _stalled(estimates: list[float], tol: float, share: float) -> bool:
+def _stalled(relaxation: Tightened, tol: float) -> bool:
+    estimates, share = relaxation.estimates, STALLED_CYCLES if relaxation.can_escalate else STALLED
     if len(estimates) < LEAST_ROUNDS:
         return False
     recent_gain = estimates[2 * len(estimates) // 3] - estimates[-1]
@@ -53,9 +51,9 @@ def _stalled(estimates: list[float], tol: float, share: float) -> bool:
 
 def _certificate(form: SpinForm, fixed: Fixed, clock: Clock) -> Certificate:
     """With its multipliers fixed, this is a plain relaxation of another matrix."""
-    constant = form.constant + fixed.constant
-    error = form.error + fixed.margin + EPS * abs(constant)
-    strength = np.asarray(abs(fixed.A).sum(axis=1))
-    dual = Dual(replace(form, A=fixed.A, strength=strength, constant=constant, error=error))
+    A, constant = fixed.prover.A, form.constant + float(fixed.prover.constant)
+    error = form.error + fixed.prover.noise + EPS * abs(constant)
+    strength = np.asarray(abs(A).sum(axis=1))
+    dual = Dual(replace(form, A=A, strength=strength, constant=constant, error=error))
     dual.move_to(fixed.V)
     return dual.certify(clock)

@@ -19,6 +19,7 @@ from ubqp._base.kernels.lanes import fill, fma, load, store, total
 from .inequalities import sign_of
 
 BLOCK = 32  # the width of V is a multiple of this
+CLIQUE_BLOCKS = (2, 3, 4)  # the widths, in blocks, that `_cliques` unrolls; it reads them unchecked
 # A pool's three arrays, then its penalties and room for its forces
 Penalised = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
@@ -71,7 +72,7 @@ def _objective(graph: Rows, V: np.ndarray, G: np.ndarray) -> float:
 def _cliques(pool: Penalised, V: np.ndarray, G: np.ndarray) -> float:
     """Add the cliques' part of half the gradient to G, and return their part of the value.
 
-    V has two to four blocks of columns. The sum of a clique's rows stays in registers.
+    The width of V is one of CLIQUE_BLOCKS, so the sum of a clique's rows stays in registers.
     """
     start, literals, multipliers, penalty, forces = pool
     width, value = V.shape[1], 0.0

@@ -1,8 +1,9 @@
 """The cutting-plane method: find violated inequalities, then move V and the multipliers."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cache
 
 import numpy as np
@@ -13,12 +14,13 @@ from ubqp._base.kernels.graph import Terms, assemble, matrix_of, row_norms
 from ubqp._base.kernels.jit import aligned_zeros
 from ubqp._sdp.mixing import sweep_rows
 from ubqp._sdp.point import unit_rows
+from ubqp._sdp.prover import Prover, rounding_noise
 
 from .bound import Fixed
 from .cliques import MOST_ROWS, find_cliques
 from .cycles import find_cycles
 from .inequalities import Pool, slack_terms, tidy_cliques
-from .lagrangian import BLOCK, penalties
+from .lagrangian import BLOCK, CLIQUE_BLOCKS, penalties
 from .lbfgs import WORKSPACE, ascend, shake
 
 # The values below were tuned on instances of the Biq Mac library. Near them, speed varies little.
@@ -100,6 +102,7 @@ class Tightened:
     def __init__(self, size: int, terms: Terms, start: Start, seed: Sequence[int]) -> None:
         self.size, self.rng, self.work = size, np.random.default_rng(seed), 0.0
         self.terms, self.steps = terms, 0
+        self.estimates: list[float] = []  # one for each round with the present families; no bounds
         self.graph = assemble(size, *terms)
         starts, index, weight = self.graph
         largest = np.abs(weight if len(weight) else terms[2]).max(initial=0)
@@ -127,6 +130,7 @@ class Tightened:
     def _lay_out(self, V: np.ndarray) -> None:
         """Take V, padded with zeros if it is too narrow, and make room to work on it."""
         shape = self.size, max(self._width, V.shape[1])
+        assert not self.uses_cliques or shape[1] / BLOCK in CLIQUE_BLOCKS, "no kernel for it"
         self.V = aligned_zeros(shape, np.float32)
         self.V[:, : V.shape[1]] = unit_rows(V)
         self._room = aligned_zeros((WORKSPACE, self.V.size), np.float32).reshape(WORKSPACE, *shape)
@@ -134,14 +138,6 @@ class Tightened:
     @property
     def can_escalate(self) -> bool:
         return not self.uses_cliques and self.size <= MOST_ROWS
-
-    def escalate(self) -> bool:
-        """Turn to cliques too, where cycles have stalled. Returns whether that was possible."""
-        if not self.can_escalate:
-            return False
-        self.uses_cliques = True
-        self._lay_out(self.V)
-        return True
 
     def _rescaled(self, pool: Pool, unit: float) -> Pool:
         """Multipliers that dwarf the remaining weights would be of no use."""
@@ -154,13 +150,20 @@ class Tightened:
         else:
             self._advance(1.0, STEPS, Clock())
 
-    def tighten(self, clock: Clock) -> float:
-        """One round. Returns an estimate of the relaxation's value, which is no bound."""
-        if self.uses_cliques:
-            self._add_cliques()
-        if self.uses_cycles:
-            self._add_cycles()
-        return self._advance(1.0, STEPS, clock)
+    def rounds(self, stalled: Callable[[], bool], clock: Clock) -> Iterator[None]:
+        """Yield after each round. Where cycles have stalled, cliques join them; then it ends."""
+        while True:
+            if self.uses_cliques:
+                self._add_cliques()
+            if self.uses_cycles:
+                self._add_cycles()
+            self.estimates.append(self._advance(1.0, STEPS, clock))
+            yield
+            if stalled():
+                if not self.can_escalate:
+                    return
+                self.uses_cliques, self.estimates = True, []
+                self._lay_out(self.V)
 
     def fix(self, effort: int, clock: Clock) -> Fixed:
         """Let the multipliers settle, with work in proportion to `effort`, and fix them."""
@@ -246,7 +249,8 @@ class Tightened:
         sweep_rows((starts, index, np.float32(weight)), V, sweeps, MOMENTUM, no_pull, no_pull)
         self.work += sweeps * costs.lagrangian_step(self.size, len(index), 0, V.shape[1])
         A = matrix_of((starts, index, weight * (self.unit / 2)))
-        return Fixed(A, constant * self.unit, count, mass * self.unit, unit_rows(V.astype(float)))
+        noise = rounding_noise(self.size, count, mass * self.unit)
+        return Fixed(Prover(A, Fraction(constant * self.unit), noise), unit_rows(V.astype(float)))
 
 
 @cache
@@ -255,5 +259,5 @@ def warm_up_cuts() -> None:
     corners = np.arange(3, dtype=np.uint32)
     relaxation = Tightened(3, (corners, np.roll(corners, 1), -np.ones(3)), Start.cold(), [0])
     relaxation.uses_cycles = True
-    relaxation.tighten(Clock())
+    next(relaxation.rounds(lambda: False, Clock()))
     relaxation.fix(1, Clock())

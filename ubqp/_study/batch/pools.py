@@ -1,8 +1,9 @@
 """Where jobs run: in kernels on this machine, or on a Dask cluster."""
 
+import time
 from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 
 from ubqp._base.cluster import Cluster, Lost
 
@@ -11,7 +12,7 @@ from .execute import Outcome, run_job
 from .plan import Job
 
 ATTEMPTS = 3
-PATIENCE = 0.2  # seconds between two looks at the cluster
+PAUSE = 0.05  # seconds between two looks at the cluster
 
 
 def locally(jobs: Sequence[Job], count: int) -> Iterator[tuple[Job, Outcome]]:
@@ -30,17 +31,21 @@ def locally(jobs: Sequence[Job], count: int) -> Iterator[tuple[Job, Outcome]]:
 
 def on_cluster(jobs: Sequence[Job], address: str) -> Iterator[tuple[Job, Outcome]]:
     """The job of a lost worker goes to another, unless it seems to be what kills them."""
-    waiting, unfinished = deque((job, 1) for job in jobs), len(jobs)
+    waiting = deque((job, 1) for job in jobs)
+    sent: dict[Future[Outcome], tuple[Job, int]] = {}
     with Cluster(address) as cluster:
-        while unfinished:
-            while waiting and (free := cluster.free_workers()):
+        while waiting or sent:
+            while (free := cluster.free_workers()) and waiting:
                 job, attempt = waiting.popleft()
-                cluster.submit(free[0], (job, attempt), run_job, job)
-            for (job, attempt), result in cluster.finished(PATIENCE):
-                if isinstance(result, Lost) and attempt < ATTEMPTS:
-                    waiting.append((job, attempt + 1))
-                    continue
-                if isinstance(result, Exception):
-                    result = Outcome(error=f"{type(result).__name__}: {result}")
-                unfinished -= 1
-                yield job, result
+                sent[cluster.submit(free[0], run_job, job)] = job, attempt
+            time.sleep(PAUSE)
+            for task in [task for task in sent if task.done()]:
+                job, attempt = sent.pop(task)
+                try:
+                    outcome = cluster.result(task)
+                except Exception as error:
+                    if isinstance(error, Lost) and attempt < ATTEMPTS:
+                        waiting.append((job, attempt + 1))
+                        continue
+                    outcome = Outcome(error=f"{type(error).__name__}: {error}")
+                yield job, outcome

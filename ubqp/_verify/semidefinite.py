@@ -1,58 +1,75 @@
-"""The bound of one leaf.
+"""The semidefinite bound of a leaf.
 
-1. Merge spins along the leaf's path. Terms whose two ends merge are constants.
-2. Add the slacks of valid inequalities, times multipliers >= 0. That can only raise the sum.
-3. For any matrix L, add |L's|^2 >= 0 too. Then bound what is left term by term.
+1. Add the slacks of valid inequalities, times multipliers >= 0. That can only raise the sum.
+2. For any matrix L, add |L's|^2 >= 0 too. Then bound what is left term by term.
 
 The dual vector y only suggests L, so that L L' cancels nearly all the terms.
 """
 
 import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import combinations_with_replacement
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
 from .factor import propose_factor
-from .files import Claim
 from .objective import SCALE, Terms, exact_sum
 from .rejected import require
 
 LARGEST = 1e200  # of a multiplier or an entry of y, so that no float overflows
+LONGEST_CLIQUE = 15  # since its terms grow with the square of its length
 GRID_BITS = 58  # every row's absolute sum is under 2^58 steps of the grid, so int64 holds all
 LIMB_BITS = 26  # rows of integers with norms under 2^26 have exact products in float64
 
 
-def leaf_bound(terms: Terms, claim: Claim, step: Fraction = Fraction(0)) -> Fraction:
-    """A bound on the terms over all spins that follow the claim's path. `step` is the lattice's."""
-    terms = _merged(terms, claim.path)
-    added = Fraction(0)
-    for family, literals, multipliers in claim.inequalities:
-        g = multipliers.astype(float) * claim.unit
-        slack, constant = _slacks(terms.size, family, literals, g)
-        terms = Terms(terms.size, *map(np.concatenate, zip(terms[1:], slack[1:], strict=True)))
-        added += constant
-    inner = terms.i == terms.j
-    outer = Terms(terms.size, terms.i[~inner], terms.j[~inner], terms.w[~inner])
-    added += exact_sum(terms.w[inner]) / SCALE
-    bound = added + _quadratic_bound(outer, claim.y, limbs=2) / SCALE
-    if bound >= claim.bound + step and claim.y is not None:  # L needs more digits, which is rare
-        bound = min(bound, added + _quadratic_bound(outer, claim.y, limbs=3) / SCALE)
-    return bound
+@dataclass(frozen=True, eq=False)
+class Semidefinite:
+    """With no `y`, L is 0.
+
+    Each entry of `inequalities` is a family, a row of literals for each inequality, and their
+    multipliers in units of `unit`.
+    """
+
+    y: np.ndarray | None = None
+    inequalities: list[tuple[str, np.ndarray, np.ndarray]] = field(default_factory=list)
+    unit: float = 1.0
+
+    def bounds(self, terms: Terms) -> Iterator[Fraction]:
+        require(0 < self.unit < math.inf, "the multipliers' unit is out of range")
+        added = Fraction(0)
+        for family, literals, multipliers in self.inequalities:
+            g = multipliers.astype(float) * self.unit
+            slack, constant = _slacks(terms.size, family, literals, g)
+            terms = Terms(terms.size, *map(np.concatenate, zip(terms[1:], slack[1:], strict=True)))
+            added += constant
+        inner = terms.i == terms.j
+        outer = Terms(terms.size, terms.i[~inner], terms.j[~inner], terms.w[~inner])
+        added += exact_sum(terms.w[inner]) / SCALE
+        return (added + bound / SCALE for bound in _quadratic_bounds(outer, self.y))
+
+    def stored(self) -> tuple[dict[str, Any], list[np.ndarray]]:
+        rows, arrays = (0, []) if self.y is None else (len(self.y), [self.y.astype("<f8")])
+        for _, literals, multipliers in self.inequalities:
+            arrays += [literals.astype(_literal_type(rows)), multipliers.astype("<f4")]
+        blocks = [(family, *literals.shape) for family, literals, _ in self.inequalities]
+        return {"rows": rows, "unit": self.unit, "inequalities": blocks}, arrays
+
+    @classmethod
+    def read(cls, head: dict[str, Any], array: Callable[..., np.ndarray]) -> Self:
+        y = array("<f8", head["rows"]) if head["rows"] else None
+        inequalities = [
+            (family, array(_literal_type(head["rows"]), count, length), array("<f4", count))
+            for family, count, length in head["inequalities"]
+        ]
+        return cls(y, inequalities, float(head["unit"]))
 
 
-def _merged(terms: Terms, path: Any) -> Terms:
-    """Each step (a, b, sign) sets s_b = sign * s_a, and renumbers the spins after b."""
-    size, group, sign = terms.size, np.arange(terms.size), np.ones(terms.size)
-    for a, b, relation in path:
-        require(0 <= a < b < size and relation in (1, -1), "a branch is no merge of two spins")
-        sign[group == b] *= relation
-        group[group == b] = a
-        group[group > b] -= 1
-        size -= 1
-    return Terms(size, group[terms.i], group[terms.j], terms.w * sign[terms.i] * sign[terms.j])
+def _literal_type(rows: int) -> str:
+    return "<u2" if rows <= 2**15 else "<u4"
 
 
 def _slacks(size: int, family: str, literals: np.ndarray, g: np.ndarray) -> tuple[Terms, Fraction]:
@@ -68,6 +85,7 @@ def _slacks(size: int, family: str, literals: np.ndarray, g: np.ndarray) -> tupl
     require(((g >= 0) & (g <= LARGEST)).all(), "a multiplier is negative, or out of range")
     if family == "clique":
         require(m % 2 == 1, "a clique inequality of even length is not valid")
+        require(m <= LONGEST_CLIQUE, f"a clique has more than {LONGEST_CLIQUE} literals")
         (a, b), factors, constant = np.triu_indices(m, 1), np.array(2.0), m - 1
     else:
         require(family == "cycle" and m >= 3, "an inequality is of no known family")
@@ -77,11 +95,12 @@ def _slacks(size: int, family: str, literals: np.ndarray, g: np.ndarray) -> tupl
     return Terms(size, spins[:, a].ravel(), spins[:, b].ravel(), w.ravel()), constant * exact_sum(g)
 
 
-def _quadratic_bound(terms: Terms, y: np.ndarray | None, limbs: int) -> Fraction:
-    """A bound on the sum of w s_i s_j, in integers on a grid."""
+def _quadratic_bounds(terms: Terms, y: np.ndarray | None) -> Iterator[Fraction]:
+    """Bounds on the sum of w s_i s_j, in integers on a grid, from ever more digits of L."""
     n, i, j, w = terms
     if not w.any():
-        return Fraction(0)
+        yield Fraction(0)
+        return
     row_sums = np.bincount(i, np.abs(w), n) + np.bincount(j, np.abs(w), n)
     if y is not None:
         require(y.shape == (n,) and (np.abs(y) <= LARGEST).all(), "y does not fit the problem")
@@ -91,22 +110,29 @@ def _quadratic_bound(terms: Terms, y: np.ndarray | None, limbs: int) -> Fraction
     M = upper + upper.T  # s'Ms is twice the sum, on the grid
     errors = len(w)  # each weight moved by at most 1/2, and stands in M twice
     if y is None:
-        return (_termwise(M) + errors) / Fraction(2) ** (shift + 1)
+        yield (_termwise(M) + errors) / Fraction(2) ** (shift + 1)
+        return
+    factor = propose_factor(np.ldexp(2 * SCALE * y, shift), M)
+    for limbs in (2, 3):
+        yield (_with_factor(M, *factor, limbs) + errors) / Fraction(2) ** (shift + 1)
 
-    # The factor's last columns are dense, and are nonzero only in the rows `core`.
-    head, core, tail = propose_factor(np.ldexp(2 * SCALE * y, shift), M)
+
+def _with_factor(M: Any, head: Any, core: np.ndarray, tail: np.ndarray, limbs: int) -> int:
+    """A bound on s'(M + L L')s. L has the sparse columns `head`, and `tail` in the rows `core`."""
+    increasing = (np.diff(core, prepend=-1) > 0).all()  # a repeated row would count twice
+    require(increasing and len(tail) == len(core), "the factor does not fit the problem")
+    head_errors = 0
     if head.shape[1]:
-        product, errors = _gram(head, errors, limbs)
+        product, head_errors = _gram(head, limbs)
         M = M + product
     inside = M[core][:, core]
-    total = _termwise(M) - _termwise(inside)
-    product, errors = _gram(tail, errors, limbs)
-    total += _termwise(product + inside.toarray())
-    return (total + errors) / Fraction(2) ** (shift + 1)
+    outside = _termwise(M) - _termwise(inside)
+    product, tail_errors = _gram(tail, limbs)
+    return outside + _termwise(product + inside.toarray()) + head_errors + tail_errors
 
 
-def _gram(L: Any, errors: int, limbs: int) -> tuple[Any, int]:
-    """K K' in integers, for a K close to L; and `errors` plus a bound on those of its entries.
+def _gram(L: Any, limbs: int) -> tuple[Any, int]:
+    """K K' in integers, for a K close to L; and a bound on the errors of its entries.
 
     K = (K_0 + K_1 / 2^bits + ...) / 2^shift, where the limbs hold integers. By the Cauchy-Schwarz
     inequality every partial sum of their products is below 2^53, so the products are exact.
@@ -115,12 +141,12 @@ def _gram(L: Any, errors: int, limbs: int) -> tuple[Any, int]:
     require(square < 2.0 ** (GRID_BITS + 1), "the factor is out of range")
     shift = LIMB_BITS - 1 - math.frexp(math.sqrt(square))[1]
     bits = LIMB_BITS - L.shape[1].bit_length() // 2 - 1
-    K, rest = [], L * 2.0**shift
+    K, rest = [], L.astype(float) * 2.0**shift
     for _ in range(limbs):
         K.append(_entrywise(np.rint, rest))
         rest = (rest - K[-1]) * 2.0**bits
         require(_longest_row(K[-1]) < 4.0**LIMB_BITS, "a limb is too long")
-    total = 0
+    total = errors = 0
     for a, b in combinations_with_replacement(range(limbs), 2):
         product = _rounded(K[a] @ K[b].T, -2 * shift - (a + b) * bits)
         total = total + (product if a == b else product + product.T)

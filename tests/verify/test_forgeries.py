@@ -1,0 +1,206 @@
+"""Stored results with a changed structure, and a checksum to match: `verify` and `resume` agree."""
+
+import base64
+import hashlib
+import json
+import subprocess
+import sys
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import event, given, settings
+from hypothesis import strategies as st
+from scipy.linalg import block_diag
+
+import ubqp
+from benchmarks import trees
+from ubqp import InputError, Problem, Rejected, solve, verify
+from ubqp._solve.incumbent import relative_gap
+from ubqp._verify import factor
+from ubqp._verify.files import Claim, read_proof, read_result
+from ubqp._verify.semidefinite import Semidefinite
+
+PROBLEM, PARTS = ubqp.load("gen-signed-40"), np.zeros(40, int)
+SQUARE = Problem.from_graph(nx.cycle_graph(4))
+CAPPED = """
+import resource, sys, networkx, ubqp
+resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
+for path in sys.argv[1:]:
+    large = "gen-" in path and ubqp.load(path.rpartition("/")[2])
+    try:
+        ubqp.verify(large or ubqp.Problem.from_graph(networkx.cycle_graph(4)), path)
+    except ubqp.Rejected as reason:
+        print(reason)
+"""
+
+
+def edit(path, **fields):
+    path.write_text(json.dumps(read_result(path) | fields))
+
+
+def refused_by_both(problem, path, reason):
+    with pytest.raises(Rejected, match=reason):
+        verify(problem, path)
+    with pytest.raises(InputError, match=f"cannot be resumed: .*{reason}"):
+        solve(problem, gap=0, resume=path)
+
+
+def test_a_false_proof_beside_a_true_bound(path):
+    assert solve(PROBLEM, 0, output=path).bound_kind == "termwise"
+    trees.rewrite(path, PARTS, [Claim(0, (), Fraction(0), Semidefinite())])
+    refused_by_both(PROBLEM, path, "misses its bound")
+
+
+@pytest.mark.parametrize(
+    ("fields", "reason"), [({"path": ((0, 999, 1),)}, "no merge"), ({"part": 1}, "no part")]
+)
+def test_a_claim_that_no_leaf_uses(fields, reason, path):
+    solve(PROBLEM, 0, output=path)
+    root = Claim(0, (), Fraction(100), Semidefinite())
+    trees.rewrite(path, PARTS, [root, replace(root, bound=Fraction(200), **fields)])
+    refused_by_both(PROBLEM, path, reason)
+
+
+@pytest.mark.parametrize(
+    ("rows", "reason"),
+    [
+        (lambda rows: [rows[0], rows[1], rows[1]], "listed twice"),
+        (lambda rows: [rows[0], -rows[0]], "listed twice"),
+        (lambda rows: [rows[0], rows[-1], rows[1]], "out of order"),
+        (lambda rows: rows[1:], "do not start with x"),
+        (lambda rows: [], "do not start with x"),
+    ],
+)
+def test_further_solutions_are_distinct_and_in_order(rows, reason, path):
+    problem = ubqp.load("gen-heavy-12")
+    listed = rows(solve(problem, solutions=5, output=path).solutions)
+    edit(path, solutions=[x.tolist() for x in listed], values=[problem.value(x) for x in listed])
+    refused_by_both(problem, path, reason)
+
+
+def with_claim(path, line, arrays=b""):
+    """A result of the square whose proof is one claim, given as it is stored."""
+    solve(SQUARE, output=path)
+    header = {"format": "ubqp-proof", "version": 1, "problem": SQUARE._fingerprint}
+    claim = {"part": 0, "path": [], "bound": [2, 1], "rows": 0, "unit": 1, "inequalities": []}
+    lines = header | {"parts": [0] * 4}, claim | line
+    data = "".join(json.dumps(line) + "\n" for line in lines).encode() + arrays
+    entry = {"bytes": len(data), "sha256": hashlib.sha256(data).hexdigest()}
+    edit(path, bound_kind="tree", proof=entry | {"data": base64.b64encode(data).decode()})
+    return path
+
+
+def relabelled(path, **fields):
+    """A probabilistic bound that passes itself off as a proof."""
+    problem = ubqp.load(path.name)
+    solve(problem, 0, output=path)
+    y = 2 * problem._form.strength
+    edit(path, bound_kind="cholesky", y=y.tolist(), **fields)
+    return path
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on memory")
+def test_small_files_cannot_ask_for_huge_work(tmp_path):
+    clique = {"inequalities": [["clique", 1, 40_001]]}, bytes(2 * 40_001 + 4)
+    cases = {
+        with_claim(tmp_path / "a", {"bound": ["1e999999999", None]}): "as an integer",
+        with_claim(tmp_path / "b", *clique): "more than 15 literals",
+        with_claim(tmp_path / "c", {"path": [[0, 1, 1]] * 20_000}): "do not cover",
+        with_claim(tmp_path / "d", {"inequalities": [["cycle", "a", 10**10]]}): "as an integer",
+        relabelled(tmp_path / "gen-sparse-40000", steps=400): "takes no steps",
+        relabelled(tmp_path / "gen-heavy-40000"): factor.TOO_LARGE,
+    }
+    command = [sys.executable, "-c", CAPPED, *cases]
+    reasons = subprocess.check_output(command, text=True, timeout=120).splitlines()
+    for words, reason in zip(cases.values(), reasons, strict=True):
+        assert words in reason
+
+
+def test_a_bound_in_text_is_refused_before_it_is_read(path):
+    solve(SQUARE, output=path)
+    edit(path, bound="1e999999999")
+    with pytest.raises(InputError, match="no number"):
+        solve(SQUARE, resume=path)
+
+
+@cache
+def unfinished(number):
+    """Two independent parts of a few levels each: the problem, its file, and its optimum."""
+    rng = np.random.default_rng(number)
+    blocks = [np.triu(rng.integers(-9, 10, (22, 22)), 1) for _ in range(2)]
+    fields = rng.integers(-9, 10, (2, 22)) * (number % 2)
+    halves = [Problem.from_ising(h, J) for h, J in zip(fields, blocks, strict=True)]
+    problem = Problem.from_ising(fields.ravel(), block_diag(*blocks))
+    with TemporaryDirectory() as folder:
+        for store in trees.grow(problem, 12, Path(folder, "best.json")):
+            if store.run.tree and store.run.tree.open:
+                store.save(final=False)
+                stored = read_result(store.path)
+    value = problem.value(np.ones(44))  # so that the optimum is not known from the start
+    gap = relative_gap(value, stored["bound"])
+    lost = {"x": [1] * 44, "value": value, "gap": gap}
+    return problem, stored | lost, sum(solve(half).value for half in halves)
+
+
+def mutated(claim, rng):
+    """What takes the place of a claim."""
+    step = (*sorted(rng.integers(-1, 25, 2).tolist()), int(rng.choice([-1, 1, 1, 0])))
+    evidence, shift = claim.evidence, [-20, -2, 2, 10**400][rng.integers(4)]
+    blocks = evidence.inequalities
+    changed = [
+        {"part": claim.part + int(rng.integers(-1, 2))},
+        {"path": (*claim.path, step)},
+        {"path": (step, *claim.path[1:])},
+        {"path": claim.path[:-1]},
+        {"path": claim.path[::-1]},
+        {"bound": claim.bound + shift},
+        {"evidence": Semidefinite(), "bound": claim.bound + 999},
+        *(
+            {"evidence": replace(evidence, **fields), "bound": claim.bound + room}
+            for room in (0, 10**60)
+            for fields in (
+                {"unit": evidence.unit * float(rng.choice([-1, 0, 1e-300, 1e30]))},
+                {"y": None},
+                {"inequalities": blocks[::-1] + blocks},
+                {"inequalities": [(name, rows + 2, g) for name, rows, g in blocks]},
+                {"inequalities": [(name, 0 * rows, g) for name, rows, g in blocks]},
+                {"inequalities": [(name, rows[:, :1], g) for name, rows, g in blocks]},
+                {"inequalities": [("cycle", np.tile(rows, 9), g) for _, rows, g in blocks]},
+                {"y": None, "inequalities": [(n, rows, 1e30 * g) for n, rows, g in blocks]},
+            )
+        ),
+    ]
+    other = replace(claim, **changed[rng.integers(len(changed))])
+    return [[], [other], [other], [claim, other]][rng.integers(4)]
+
+
+@settings(max_examples=300)
+@given(st.integers(0, 3), st.integers(0, 10**6))
+def test_a_mutated_proof_is_rejected_or_resumes_to_the_optimum(number, seed):
+    (problem, record, optimum), rng = unfinished(number), np.random.default_rng(seed)
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "best.json")
+        path.write_text(json.dumps(record))
+        proof = read_proof(record, path)
+        claims = [claim for own in proof.claims.values() for claim in own]
+        for _ in range(rng.integers(1, 4)):
+            place = rng.integers(len(claims))
+            claims[place : place + 1] = mutated(claims[place], rng)
+        parts = [proof.parts, 1 - proof.parts, 0 * proof.parts, 2 * proof.parts]
+        trees.rewrite(path, parts[rng.choice(4, p=[0.85, 0.05, 0.05, 0.05])], claims)
+        accepted = trees.accepted(problem, path)
+        try:
+            best = solve(problem, 60, gap=0, threads=1, resume=path, output=path)
+        except InputError:
+            event("rejected")
+            assert not accepted
+        else:
+            event("resumed")
+            assert (best.status, best.value) == ("optimal", optimum)
+            verify(problem, path)

@@ -1,0 +1,179 @@
+"""Tighten a node's relaxation until it is closed, or must branch or pause."""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from ubqp._base import costs
+from ubqp._base.clock import Clock
+from ubqp._base.kernels.graph import climb
+from ubqp._model.spins import EPS
+from ubqp._sdp.cholesky import OutOfMemory, OutOfTime
+from ubqp._sdp.cuts.bound import Fixed
+from ubqp._sdp.cuts.tightened import Tightened
+from ubqp._verify.files import Claim
+
+from .node import Job, Node, Outcome, Reason
+from .starts import evidence_of, inherited_start
+
+# A node branches unless PATIENCE more rounds like the last would close it. What the root gains
+# serves the whole tree, so its patience grows by ROOT_PATIENCE for each level that is expected.
+PATIENCE, ROOT_PATIENCE, MOST_LEVELS = 3, 1.23, 24
+LEAST_ROUNDS, MOST_ROUNDS, ROOT_ROUNDS = 2, 40, 10  # the last is the root's least
+FAILURES = 6  # attempts to close a node, after which it branches
+FORGETTING = 0.6  # by which the loss of a failed attempt fades in each round
+ROUNDING_EVERY = 4  # rounds
+HYPERPLANES, CLIMBS = 4, 10  # for each rounding, and passes of single flips after it
+SHORTEST_SLICE, LONGEST_SLICE = 0.3, 5.0  # estimated seconds between two proved bounds of a node
+RESERVE = 10  # rounds' worth of time, kept back for proving the bound before a deadline
+# The first shift tried is a share of the excess or of a row norm, and more for many rows.
+FIRST_SHIFT, SHIFT_PER_ROW, LADDER = 0.25, 1e-3, 3.0
+POLISHING = 0.4  # of the time left, before a factorisation
+PRESSURE_POWER = 1.5
+
+
+def close(job: Job, clock: Clock) -> Outcome:
+    work = _Work(job, clock)
+    try:
+        outcome = work.run()
+    except OutOfTime:
+        outcome = Outcome(Reason.OUT_OF_TIME, work.goal, open=[job.node])
+    except OutOfMemory:
+        outcome = Outcome(Reason.OUT_OF_MEMORY, work.goal, closed=[job.node.claim])
+    outcome.work = work.relaxation.work + costs.NODE_OVERHEAD
+    return outcome
+
+
+class _Work:
+    """Estimates, targets and dual values leave out `constant`, the sum of the merged terms."""
+
+    def __init__(self, job: Job, clock: Clock) -> None:
+        part, node, rest = job.part, job.node, job.remainder
+        self.job, self.part, self.node, self.goal, self.clock = job, part, node, job.goal, clock
+        stream = [job.seed, part.number, len(node.estimates), hash(node.path) % 2**32]
+        self.relaxation = Tightened(rest.size, rest.terms, inherited_start(part.size, node), stream)
+        self.relaxation.estimates += node.estimates
+        self.constant, self.rounds, self.failures = rest.constant, 0, 0
+        self.loss = 0.0  # by how much the provable bound was last seen to exceed the estimate
+        self.began = time.perf_counter()
+
+    @property
+    def estimates(self) -> list[float]:
+        return self.relaxation.estimates
+
+    def run(self) -> Outcome:
+        for _ in self.relaxation.rounds(self._stalled, self.clock):
+            self.rounds += 1
+            if self.clock.expired():
+                raise OutOfTime
+            if len(self.estimates) == 1:  # a further family of inequalities gets new attempts
+                self.failures = 0
+            if len(self.estimates) % ROUNDING_EVERY == 0:
+                self._round()
+            if claim := self._try_to_close():
+                return Outcome(Reason.CLOSED, self.goal, closed=[claim], nodes=1)
+            if self._slice_is_over() and not self._stalled():
+                return self._conclude(Reason.PAUSED)
+        return self._conclude(Reason.BRANCHED)
+
+    def _try_to_close(self) -> Claim | None:
+        if self.node.claim.bound <= self.goal.cutoff:  # thanks to a better solution
+            return self.node.claim
+        room = self._target() - self.estimates[-1]
+        if room <= self.loss:
+            self.loss *= FORGETTING
+            return None
+        fixed = self.relaxation.fix(1 + self.failures // 2, self.clock)
+        self.loss = max(fixed.least - self.estimates[-1], room)
+        self.failures += 1
+        claim = self._claim(fixed, self._target())
+        return claim if claim and claim.bound <= self.goal.cutoff else None
+
+    def _stalled(self) -> bool:
+        """Whether branching promises more than further rounds."""
+        estimates, excess = self.estimates, self.estimates[-1] - self._target()
+        if self.failures >= FAILURES:
+            return True
+        if self.node.path:
+            if not LEAST_ROUNDS < len(estimates) <= MOST_ROUNDS:
+                return len(estimates) > MOST_ROUNDS
+            return excess >= 0 and PATIENCE * (estimates[-2] - estimates[-1]) <= excess
+        if len(estimates) <= ROOT_ROUNDS or excess < 0:
+            return False
+        recent, level = len(estimates) // 3, self.relaxation.row_norm
+        rate = (estimates[-1 - recent] - estimates[-1]) / recent
+        patience = PATIENCE * ROOT_PATIENCE ** min(excess / level, MOST_LEVELS)
+        return patience * rate <= min(excess, level)
+
+    def _slice_is_over(self) -> bool:
+        """Each slice is as long as all before it, so that the proofs between them cost little."""
+        work, seconds = self.relaxation.work, time.perf_counter() - self.began
+        if work > self.job.budget or self.clock.left() < RESERVE * seconds / self.rounds:
+            return True
+        earlier = len(self.node.estimates) * work / self.rounds
+        length = min(max(SHORTEST_SLICE, earlier), LONGEST_SLICE)
+        return self.rounds >= ROOT_ROUNDS and work >= length
+
+    def _target(self) -> float:
+        """The highest bound that closes the node."""
+        highest = self.part.attainable(self.goal.cutoff) + self.part.step - self.constant
+        return float(highest) - 2 * EPS * abs(float(highest)) - math.ulp(0)
+
+    def _round(self) -> None:
+        """Look for a better solution near the relaxed one."""
+        V, graph = self.relaxation.V, self.relaxation.graph
+        planes = self.relaxation.rng.standard_normal((HYPERPLANES, V.shape[1]), np.float32)
+        planes[0] = V[-1]  # the anchor, if there is one
+        candidates = np.where(planes @ V.T < 0, np.int8(-1), np.int8(1))
+        values = [climb(graph, spins, CLIMBS) / 2 for spins in candidates]
+        if max(values) > float(self.goal.value - self.constant):
+            spins = self.job.remainder.spins_of_part(candidates[np.argmax(values)])
+            self.goal = self.goal.improved(self.part, spins)
+
+    def _claim(self, fixed: Fixed, bound: float) -> Claim | None:
+        if certificate := fixed.prove(bound, self.clock):
+            evidence = evidence_of(certificate.y, self.relaxation.state())
+            return self.job.claim(certificate.bound, evidence)
+        return None
+
+    def _best_claim(self) -> Claim:
+        """Try ever larger shifts, until one factorises or the inherited claim is as good."""
+        inherited, effort = self.node.claim, 1 if self.node.path else 2
+        fixed = self.relaxation.fix(effort, self.clock.share(POLISHING))
+        excess = abs(fixed.least - self._target())
+        usual = self.relaxation.row_norm * max(FIRST_SHIFT, SHIFT_PER_ROW * self.relaxation.size)
+        shift = max(min(FIRST_SHIFT * excess, usual), fixed.prover.noise)
+        while fixed.least + shift < inherited.bound - self.constant:
+            if claim := self._claim(fixed, fixed.least + shift):
+                return claim
+            shift *= LADDER
+        return inherited
+
+    def _conclude(self, reason: Reason) -> Outcome:
+        """Prove what has been reached. Then the node branches, or waits for its next slice."""
+        self._round()
+        path, claim = self.node.path, self._best_claim()
+        if claim.bound <= self.goal.cutoff:
+            return Outcome(Reason.CLOSED, self.goal, closed=[claim], nodes=1)
+        node = Node(path, claim, self.relaxation.state(), len(path))
+        if reason is Reason.PAUSED:
+            return Outcome(reason, self.goal, open=[replace(node, estimates=tuple(self.estimates))])
+        a, b = self._pair()
+        children = [replace(node, path=(*path, (a, b, sign))) for sign in (1, -1)]
+        return Outcome(reason, self.goal, open=children, nodes=1)
+
+    def _pair(self) -> tuple[int, int]:
+        """Two spins whose relation is in doubt, and on which many inequalities bear."""
+        V, weight = self.relaxation.V, self.relaxation.pressure() ** PRESSURE_POWER
+        if self.relaxation.uses_cliques:
+            score = (1.001 - np.abs(V @ V.T)) * np.outer(weight, weight)
+            np.fill_diagonal(score, -1)
+            a, b = divmod(int(score.argmax()), len(V))
+        else:  # an edge, so that the graph stays sparse
+            first, second, _ = self.relaxation.terms
+            products = np.einsum("ij,ij->i", V[first], V[second])
+            best = ((1.001 - np.abs(products)) * weight[first] * weight[second]).argmax()
+            a, b = int(first[best]), int(second[best])
+        return min(a, b), max(a, b)

@@ -1,0 +1,100 @@
+"""The low-rank solver: sweep until the gap that was asked for is proved."""
+
+import math
+
+import numpy as np
+
+from ubqp._base.clock import Clock
+from ubqp._model.spins import Certificate, SpinForm
+
+from .certificate import Dual
+from .cholesky import OutOfReach
+from .mixing import Ascent
+from .prover import MARGINS
+
+SPENT = 0.98  # of the allowed gap goes to the shift, so that rounding cannot take it past
+PROMISING = 0.6  # Ritz values understate the shift needed, so they must be below this share of it
+QUIETER = 0.03  # the most by which one check lowers the motion that calls the next
+FIRST_CHECK = 400  # sweeps, at the latest
+AT_REST = 1e-29  # a motion that is only rounding
+FACTORISING = 0.6  # of the time left, for one attempt
+
+
+class StoppingRule:
+    """When to try the certificate. A check costs some ten sweeps, and a factorisation far more.
+
+    A check is due when the rows move little enough or, failing that, when the sweeps have doubled.
+    """
+
+    def __init__(self, ascent: Ascent, tol: float) -> None:
+        self.ascent, self.quiet = ascent, max(tol / 3, 1e-3 * tol**0.5)
+        self.earliest, self.latest = 0, FIRST_CHECK
+
+    def check_is_due(self) -> bool:
+        sweeps, moved = self.ascent.sweeps, self.ascent.moved
+        return sweeps >= self.earliest and (moved <= self.quiet or sweeps >= self.latest)
+
+    def worth_factorising(self, needed: float, shift: float) -> bool:
+        """If not, the motion must fall as far as the needed shift must, before the next check."""
+        self.latest = 2 * self.ascent.sweeps
+        if needed <= PROMISING * shift or self.ascent.moved <= AT_REST:
+            return True
+        self.quiet = self.ascent.moved * max(PROMISING * shift / needed, QUIETER)
+        return False
+
+    def note_failure(self) -> None:
+        self.earliest = self.ascent.sweeps * 3 // 2
+
+
+def low_rank(
+    form: SpinForm, tol: float, seed: int, max_iter: int, sweeping: Clock, clock: Clock
+) -> tuple[np.ndarray, Certificate, str, int]:
+    """A factor, its certificate, the status and the sweeps. Sweeps end with the first clock."""
+    ascent, dual = Ascent(form.A, form.strength, seed), Dual(form)
+    widest = math.sqrt(2 * form.size) + 8  # beyond the Barvinok-Pataki rank, columns add nothing
+    rule, factorise, status, failures = StoppingRule(ascent, tol), True, "max_iter", 0
+    while ascent.sweeps < max_iter:
+        ascent.advance(max_iter - ascent.sweeps, sweeping)
+        if sweeping.expired():
+            status = "time_limit"
+            break
+        if not rule.check_is_due():
+            continue
+        V = ascent.mixer.factor()
+        dual.move_to(V)
+        margin = dual.prover.margin * dual.value
+        shift = max(SPENT * _allowance(dual, tol) - MARGINS * margin, margin) / dual.mass
+        if not rule.worth_factorising(dual.least, shift):
+            continue
+        try:
+            certificate = dual.prove(shift, clock.share(FACTORISING))
+        except OutOfReach:
+            factorise, status = False, "inexact"
+            break
+        if certificate:
+            if form.termwise <= certificate.bound:
+                certificate = Certificate("termwise", form.termwise)
+            return V, certificate, status_of(dual, certificate, tol, "inexact"), ascent.sweeps
+        failures += 1
+        if V.shape[1] < widest and (not dual.spare_columns or failures % 3 == 0):
+            ascent.widen()
+        elif ascent.moved <= AT_REST:
+            status = "inexact"
+            break
+        rule.note_failure()
+    V = ascent.mixer.factor()
+    dual.move_to(V)
+    certificate = dual.certify(clock, factorise=factorise)
+    return V, certificate, status_of(dual, certificate, tol, status), ascent.sweeps
+
+
+def status_of(dual: Dual, certificate: Certificate, tol: float, otherwise: str) -> str:
+    gap = float(certificate.bound) - dual.form.constant - dual.value
+    proved = certificate.kind != "probabilistic"
+    return "converged" if proved and gap <= _allowance(dual, tol) + dual.form.error else otherwise
+
+
+def _allowance(dual: Dual, tol: float) -> float:
+    """The gap that `tol` allows. An offset may not make the target trivial or impossible."""
+    value, quadratic = abs(dual.form.constant + dual.value), abs(dual.value)
+    return tol * min(max(value, quadratic / 1000), 10 * quadratic)

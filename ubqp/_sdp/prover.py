@@ -1,0 +1,62 @@
+"""Proved bounds: if Diag(y) - A is positive semidefinite, then s'As <= sum(y).
+
+Others propose y. This file alone turns it into a bound, and allows for rounding.
+"""
+
+import sys
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from scipy import sparse
+
+from ubqp._base.clock import Clock
+from ubqp._model.exact import exact_sum
+from ubqp._model.spins import EPS, Certificate
+
+from .cholesky import positive_definite
+
+MARGINS = 4  # that a bound allows for: the three of `prove`, and one for the sum of y
+
+
+def rounding_noise(rows: int, terms: int, mass: float) -> float:
+    """What covers every rounding error, ours and a checker's, in a sum of absolute size `mass`."""
+    return (4 * (rows + 4) ** 2 + terms) * EPS * mass
+
+
+@dataclass(frozen=True, eq=False)
+class Prover:
+    """For constant + s'As. If these were summed in floats, `noise` covers the errors of that."""
+
+    A: sparse.csr_array
+    constant: Fraction
+    noise: float = 0.0
+
+    @property
+    def margin(self) -> float:
+        """The share by which y must rise, to make up for a factorisation's rounding.
+
+        One that completes is exact for a matrix within (n + 1) eps / 2 times sqrt(S_ii S_jj) in
+        each entry (Higham, Accuracy and Stability, theorem 10.3). A row has n such errors.
+        """
+        return float((self.A.shape[0] + 4) ** 2 * EPS)
+
+    def bound_for(self, total: float) -> float:
+        """What `prove` gives at most, for a y of this sum."""
+        return float(self.constant) + total + MARGINS * (self.margin * total + self.noise)
+
+    def less_margins(self, room: float) -> float:
+        """By how much the sum of y may grow, if the bound may grow by `room`."""
+        return room / (1 + MARGINS * self.margin)
+
+    def prove(self, y: np.ndarray, clock: Clock) -> Certificate | None:
+        """The bound from y, or None if y is too small. May raise OutOfReach."""
+        least = EPS * np.abs(y).mean() + sys.float_info.min  # an empty row needs a pivot too
+        y = np.maximum(y, least)
+        if not positive_definite(y, -self.A, clock):
+            return None
+        # One margin makes the matrix semidefinite, one lets a checker's own factorisation
+        # complete, and the third, in the bound alone, covers that checker's rounding.
+        y = y * (1 + 2 * self.margin) + self.noise / len(y)
+        covered = exact_sum(y * (1 + self.margin)) + Fraction(2 * self.noise)
+        return Certificate("cholesky", self.constant + covered, y)
