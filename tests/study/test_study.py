@@ -1,5 +1,8 @@
 """The protocol's parts, and the committed records against a fresh computation."""
 
+import json
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,8 +10,10 @@ from scipy import stats
 
 import ubqp
 from benchmarks.measure import value
+from ubqp._io.registry import locate
 from ubqp._study import cache, control, latex, tables
-from ubqp._study.case import Case
+from ubqp._study.batch.execute import run_job
+from ubqp._study.batch.plan import Job, notebook
 from ubqp._study.naming import name_of
 from ubqp._study.records import COMMITTED, read_records
 from ubqp._study.settings import RESULTS_VERSION
@@ -80,15 +85,23 @@ def test_every_stored_solution_has_its_recorded_value(real):
 
 
 @pytest.mark.parametrize("row", ["G3 sdplr", "G18 sdplr", "G22 sdplr", "bqp250-4 cvx"])
-def test_a_sample_of_the_records_is_recomputed(row, real, tmp_path):
+def test_a_sample_of_the_records_is_recomputed(row, real):
+    """By the notebook that wrote them, run as a batch runs it."""
     name, start = row.split()
     real(name)
     if start == "cvx":
         pytest.importorskip("sdpap", reason="needs SDPA")
     found = read_records(None, "surrogates")
     (record,) = (r for r in found if (r["instance"], r["settings"]["start"]) == (name, start))
-    cells = Case(name, {}, tmp_path, **record["settings"]).cells()
-    for fresh, stored in zip(cells, record["cells"], strict=True):
+    job = Job(name_of(name, {}), start, {}, locate(name).read_bytes())
+    settings = record["settings"] | {"instance": name}
+    outcome = run_job(replace(job, steps={notebook("03").name: settings}))
+    assert outcome.error == ""
+    written = json.loads(
+        outcome.finished[notebook("03").name][f"records/{name}/{start}-surrogates.json"]
+    )
+    assert [cell["seed"] for cell in written["placebo"]] == [c["seed"] for c in record["placebo"]]
+    for fresh, stored in zip(written["cells"], record["cells"], strict=True):
         exact = ("method", "steps", "status", "seed")
         assert [fresh[key] for key in exact] == [stored[key] for key in exact]
         # Whether multiply and add are fused changes the start's last digits, and so the draws.

@@ -24,6 +24,7 @@ from .settings import RESULTS_VERSION, STARTS, checked, surrogates
 
 TOLERANCES = [1e-6, 1e-5, 5e-5, 8e-5, 1e-4, 1.25e-4, 2e-4, 1e-3, 1e-2]  # of the recorded ranks
 LEADING, THINNED = 30, 25  # places of a spectrum that are all recorded, and of the rest
+Roundings = Mapping[str, Rounding]
 
 
 def rounding_values(problem: Problem, point: Point, trials: int, seed: int) -> np.ndarray:
@@ -36,8 +37,8 @@ def rounding_values(problem: Problem, point: Point, trials: int, seed: int) -> n
 class Case:
     """An instance and a notebook's parameters: its name, its seeds, its files and its records.
 
-    The steps of the protocol (`sdp`, `plain`, `descents`) are computed on first use, unless a
-    notebook has made them itself and handed them to `adopt`.
+    This is the paper's protocol. Its steps are `sdp`, `plain`, `descents`, `cuts` and `placebos`,
+    and each is computed on first use.
     """
 
     def __init__(
@@ -52,6 +53,8 @@ class Case:
 
     def adopt(self, sdp: Relaxation, plain: Rounding, descents: dict[str, Descent]) -> None:
         self.sdp, self.plain, self.descents = sdp, plain, descents
+        vars(self).pop("cuts", None)  # these were made from the steps that are replaced
+        vars(self).pop("placebos", None)
 
     def seed(self, stream: str) -> int:
         """A seed of its own for each problem, start and use, derived from the setting `seed`."""
@@ -91,13 +94,22 @@ class Case:
     def points(self) -> dict[str, Point]:
         return {"sdp": self.sdp.point} | {name: run.point for name, run in self.descents.items()}
 
-    def cells(self, cuts: Mapping[str, Rounding] | None = None) -> list[Record]:
-        """This instance's row of the paper's tables. `cuts` are the roundings of the descents."""
-        cuts = cuts or {name: self.round(run.point, name) for name, run in self.descents.items()}
+    @cached_property
+    def cuts(self) -> dict[str, Rounding]:
+        """A batch of roundings after each descent."""
+        return {name: self.round(run.point, name) for name, run in self.descents.items()}
+
+    @cached_property
+    def placebos(self) -> dict[str, Rounding]:
+        """For each surrogate, one more batch of roundings of the untouched SDP solution."""
+        streams = [f"placebo {k + 1}" for k in range(len(surrogates(self.settings)))]
+        return {stream: self.round(self.sdp.point, stream) for stream in streams}
+
+    def cells(self, cuts: Roundings | None = None) -> list[Record]:
+        """This instance's row of the paper's tables."""
         cells = []
         for method, point in self.points.items():
-            run = self.descents.get(method)
-            cut = cuts.get(method, self.plain)
+            run, cut = self.descents.get(method), (cuts or self.cuts).get(method, self.plain)
             cells.append(
                 {
                     "method": method,
@@ -115,13 +127,10 @@ class Case:
             )
         return cells
 
-    def placebo(self, cuts: Mapping[str, Rounding] | None = None) -> list[Record]:
-        """For each surrogate, one more batch of roundings of the untouched SDP solution."""
-        streams = [f"placebo {k + 1}" for k in range(len(surrogates(self.settings)))]
-        cuts = cuts or {stream: self.round(self.sdp.point, stream) for stream in streams}
+    def placebo(self, cuts: Roundings | None = None) -> list[Record]:
         return [
             {"method": stream, "best": cut.value, "seed": self.seed(stream), "x": pack(cut.x)}
-            for stream, cut in cuts.items()
+            for stream, cut in (cuts or self.placebos).items()
         ]
 
     def spectra(self) -> list[Record]:
@@ -158,7 +167,7 @@ class Case:
         return path
 
     def record_surrogates(
-        self, cuts: Mapping[str, Rounding], placebo: Mapping[str, Rounding]
+        self, cuts: Roundings | None = None, placebo: Roundings | None = None
     ) -> None:
         cells, batches = self.cells(cuts), self.placebo(placebo)
         self.record("surrogates", bound=self.sdp.bound, cells=cells, placebo=batches)
@@ -186,7 +195,7 @@ class Case:
         fields = {name: getattr(best, name) for name in names}
         self.record("proof", **fields, seconds=round(best.seconds, 2), plain=plain, x=pack(best.x))
 
-    def record_tightened(self, points: Mapping[str, Point], cuts: Mapping[str, Rounding]) -> None:
+    def record_tightened(self, points: Mapping[str, Point], cuts: Roundings) -> None:
         cells = [
             {
                 "method": name,
