@@ -156,6 +156,7 @@ def mutated(claim, rng):
     changed = [
         {"part": claim.part + int(rng.integers(-1, 2))},
         {"path": (*claim.path, step)},
+        {"path": (*claim.path, (0, int(rng.choice([5, 30, 999])), 1)), "bound": claim.bound + 2},
         {"path": (step, *claim.path[1:])},
         {"path": claim.path[:-1]},
         {"path": claim.path[::-1]},
