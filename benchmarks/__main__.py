@@ -19,6 +19,7 @@ from . import (
     scale,
     search,
     soundness,
+    structure,
     trees,
 )
 from .measure import OUTPUT, Part
@@ -31,6 +32,7 @@ PARTS: dict[str, Part] = {
         search,
         constraints,
         proofs,
+        structure,
         scale,
         soundness,
         trees,

@@ -27,7 +27,7 @@ def _with_memory(task: Callable[[str], Row], case: str) -> Row:
     return row | {"gigabytes": round(int(peak) * 1024 / 1e9, 3)}
 
 
-def _apart(task: Callable[[str], Row], case: str) -> Iterator[Row]:
+def apart(task: Callable[[str], Row], case: str) -> Iterator[Row]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         yield pool.submit(_with_memory, task, case).result()
 
@@ -88,9 +88,9 @@ def start_up(case: str) -> Iterator[Row]:
 
 SIZES = [f"gen-sparse-{n}" for n in (100_000, 300_000, 1_000_000)]
 PARTS: dict[str, Part] = {
-    "scale": (partial(_apart, _solve), [*SIZES, "gen-dense-2500"]),
-    "pipeline": (partial(_apart, _pipeline), ["G81"]),
-    "reading": (partial(_apart, _reading), ["gset", "csv", "labels"]),
+    "scale": (partial(apart, _solve), [*SIZES, "gen-dense-2500"]),
+    "pipeline": (partial(apart, _pipeline), ["G81"]),
+    "reading": (partial(apart, _reading), ["gset", "csv", "labels"]),
     "start-up": (
         start_up,
         ["help", "solve", "first solve", "import cvxpy", "import dwave.samplers"],

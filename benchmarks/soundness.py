@@ -31,17 +31,50 @@ def random_problem(seed: int) -> ubqp.Problem:
     return ubqp.Problem.from_ising(h, Q, offset, str(sense))
 
 
-def brute_force(problem: ubqp.Problem) -> float:
-    """The optimum: floats find the contenders, and rationals decide between them."""
+def awkward_problem(seed: int) -> ubqp.Problem:
+    """With ties, weights that differ in the last bit, or a spin at the limit of a table's type."""
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(4, 12))
+    signs = np.triu(rng.choice([-1, 1], (n, n)) * (rng.random((n, n)) < rng.choice([0.4, 1])), 1)
+    small = rng.integers(1, 4, (n, n))
+    weights = (
+        signs
+        * [
+            0.1 * small,
+            np.full((n, n), n**-0.5),
+            1 + 2.0**-52 * small,
+            np.where(rng.random((n, n)) < 0.2, 5e-324, 1.0) * small,
+            1.0 * small,
+        ][kind := rng.integers(5)]
+    )
+    if kind == 4:  # the first spin's weights add up to a power of two, give or take one
+        weights[0, 1:3] = 0
+        limit = 2 ** int(rng.choice([7, 15, 31, 59, 60, 63]))
+        rest = limit // 2 + int(rng.integers(-1, 2)) - int(np.abs(weights[0]).sum())
+        weights[0, 1:3] = rng.choice([-1, 1]) * np.array([limit // 2, rest], float)
+    sense = str(rng.choice(["min", "max"]))
+    if seed % 3 == 0:
+        return ubqp.Problem.from_graph(weights, sense)
+    if seed % 3 == 1:
+        return ubqp.Problem.from_qubo(weights[1:, 1:], weights[0, 1:], 1e9, sense)
+    return ubqp.Problem.from_ising(weights[0, 1:], weights[1:, 1:], 1e9, sense)
+
+
+def exact_values(problem: ubqp.Problem) -> list[Fraction]:
+    """Of every solution, maximised and best first. Where x and its opposite are one, of half."""
     low, Q = 0 if problem.kind == "qubo" else -1, problem.quadratic.tocoo()
-    X = np.array(list(product((low, 1), repeat=problem.n)), int).reshape(2**problem.n, -1)
+    X = np.array(list(product((low, 1), repeat=problem.n)), int)
+    X = X[X[:, 0] == 1] if problem._form.symmetric else X
     pairs = X[:, Q.row] != X[:, Q.col] if problem.kind == "cut" else X[:, Q.row] * X[:, Q.col]
-    terms, weights = np.hstack([pairs, X]), np.r_[Q.data, problem.linear]
-    sign = 1 if problem.sense == "max" else -1
-    values = sign * terms @ weights
-    close = np.unique(terms[values >= values.max() - 1e-13 * abs(weights).sum()], axis=0)
-    exact = [sum(Fraction(w) for w in row * weights) for row in close]
-    return float(sign * max(sign * value for value in exact) + Fraction(problem.offset))
+    weights = [Fraction(w) for w in (*Q.data, *problem.linear, problem.offset)]
+    scale = max(w.denominator for w in weights) * (1 if problem.sense == "max" else -1)
+    factors = np.column_stack([pairs, X, np.ones(len(X), int)]).astype(object)
+    values = factors @ np.array([int(w * scale) for w in weights], object)
+    return [Fraction(value, abs(scale)) for value in sorted(values, reverse=True)]
+
+
+def brute_force(problem: ubqp.Problem) -> float:
+    return float(exact_values(problem)[0]) * (1 if problem.sense == "max" else -1)
 
 
 def faults(seed: int) -> list[str]:

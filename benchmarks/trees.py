@@ -1,4 +1,4 @@
-"""The tree by itself against brute force, and the verifier against damaged proofs."""
+"""The proof's rules against brute force, alone and mixed, and the verifier against forgeries."""
 
 import json
 import math
@@ -9,67 +9,113 @@ from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
 
 import ubqp
-from ubqp._proof import parts, semidefinite
-from ubqp._proof.ways import process
+from ubqp._base import costs
+from ubqp._proof import branches, elimination, parts, semidefinite, termwise, ways
+from ubqp._proof.buckets import plan, tables
+from ubqp._proof.tolerance import SMALLEST_GAP
 from ubqp._sdp.cuts import tightened
-from ubqp._solve.incumbent import SMALLEST_GAP, relative_gap
+from ubqp._search.pool import peel
+from ubqp._solve.incumbent import relative_gap
 from ubqp._solve.log import Log
 from ubqp._solve.run import Request, Run
 from ubqp._solve.store import Store
-from ubqp._verify.files import Claim, read_proof, read_result
+from ubqp._verify.elimination import Elimination
+from ubqp._verify.files import Claim, Proof, read_proof, read_result
+from ubqp._verify.optimum import Optimum
+from ubqp._verify.semidefinite import Semidefinite
 
 from .measure import Part, Row
-from .soundness import brute_force, random_problem
+from .soundness import awkward_problem, brute_force, exact_values, random_problem
 
 Generator = np.random.Generator
 FORGERIES = 4  # of each proof
+LISTED = 7  # best solutions
+
+
+class Rules(NamedTuple):
+    """How a tree is grown. Nodes of up to `eliminated` spins may be eliminated."""
+
+    cycles_first: bool = False
+    hasty: bool = False  # nodes branch after one round
+    reduced: bool = False
+    eliminated: float = 0
+    reviewed: bool = False  # the root is eliminated once the tree has begun
+    cramped: bool = False  # tables and their blocks hold only a few entries
+
+    @classmethod
+    def drawn(cls, rng: Generator) -> "Rules":
+        cycles_first, hasty, reduced, cramped = (rng.random(4) < 0.5).tolist()
+        eliminated, reviewed = [(0, False), (0, True), (5, False), (99, False)][rng.integers(4)]
+        return cls(cycles_first, hasty, reduced, eliminated, reviewed, cramped)
 
 
 def small_problem(seed: int) -> ubqp.Problem:
-    """One in four is a QUBO with the huge penalty P (sum of x - k)^2 and its offset."""
+    """One in four is a QUBO with the huge penalty P (sum of x - k)^2, and one is awkward."""
     if seed % 4:
-        return random_problem(seed)
+        return awkward_problem(seed) if seed % 4 == 1 else random_problem(seed)
     rng = np.random.default_rng(seed)
     n, k, penalty = int(rng.integers(3, 10)), int(rng.integers(1, 3)), 10.0 ** rng.integers(3, 14)
-    costs = rng.integers(-5, 6, (n, n)) if seed % 8 else rng.standard_normal((n, n))
-    return ubqp.Problem.from_qubo(costs + penalty, np.full(n, -2 * k * penalty), k * k * penalty)
+    weights = rng.integers(-5, 6, (n, n)) if seed % 8 else rng.standard_normal((n, n))
+    return ubqp.Problem.from_qubo(weights + penalty, np.full(n, -2 * k * penalty), k * k * penalty)
 
 
-def grow(problem: ubqp.Problem, seed: int, path: Path) -> Iterator[Store]:
-    """Branch and bound with no enumeration, search or flips; yields after each node.
+def following(rules: Rules) -> ExitStack:
+    """Every component is a part, and nodes are rounded with no flips."""
 
-    Every component is a part. By the seed, cycles come first, and nodes branch after one round.
-    """
-    with ExitStack() as stack:
-        stack.enter_context(patch.multiple(semidefinite, CLIMBS=0, HYPERPLANES=1))
-        stack.enter_context(patch.object(parts, "SMALLEST", 1))
-        if seed // 4 % 2:
-            stack.enter_context(patch.multiple(tightened, SMALL=0, SPARSE_DEGREE=100))
-        if seed // 8 % 2:
-            stack.enter_context(patch.object(semidefinite._Work, "_stalled", lambda *_: True))
+    def eliminate(job: Any, clock: Any) -> Any:
+        allowed = job.review or job.remainder.size <= rules.eliminated
+        return elimination.close(replace(job, credit=1.0), clock) if allowed else None
+
+    patches: list[Any] = [
+        patch.multiple(semidefinite, CLIMBS=0, HYPERPLANES=1),
+        patch.object(parts, "SMALLEST", 1),
+        patch.object(ways, "WAYS", (termwise.close, eliminate, semidefinite.close)),
+        patch.object(branches, "FIRST_REVIEW", costs.NODE_OVERHEAD if rules.reviewed else math.inf),
+    ]
+    if rules.cycles_first:
+        patches.append(patch.multiple(tightened, SMALL=0, SPARSE_DEGREE=100))
+    if rules.hasty:
+        patches.append(patch.object(semidefinite._Work, "_stalled", lambda *_: True))
+    if rules.cramped:
+        patches += [
+            patch.multiple(plan, CACHED_TABLE=0, LARGEST_TABLE=2**9),
+            patch.multiple(elimination, FIRST_ROOM=0, CHECKED_TABLE=2**10),
+            patch.object(tables, "BLOCK_BYTES", 16),
+            patch("ubqp._verify.elimination.BLOCK_BYTES", 32),
+        ]
+    stack = ExitStack()
+    for change in patches:
+        stack.enter_context(change)
+    return stack
+
+
+def grow(problem: ubqp.Problem, seed: int, path: Path, rules: Rules) -> Iterator[Store]:
+    """The proof with no search; yields after each node."""
+    with following(rules) as stack:
         run = Run(problem, Request(seed=seed, gap=0))
         store = Store(path, run)
         stack.callback(store.close)
         yield store
-        run.plant()
-        while run.tree and not run.clock.expired() and (job := run.take(math.inf)):
-            run.give(job, process(job, run.clock))
+        run.plant(peel(problem._form, run.clock).removed() if rules.reduced else [])
+        while not run.clock.expired() and (job := run.take(math.inf)):
+            run.give(job, ways.process(replace(job, threads=1 + seed % 2), run.clock))
             yield store
         store.save(final=True)
 
 
-def rewrite(path: Path, labels: np.ndarray, claims: list[Claim], **fields: Any) -> None:
-    """Store other claims and fields, under a checksum that fits them."""
+def rewrite(path: Path, proof: Proof, **fields: Any) -> None:
+    """Store another proof and other fields, under a checksum that fits them."""
     record = read_result(path) | fields
-    log = Log(path, record["problem"], labels)
-    for claim in claims:
-        log.add(claim)
+    log = Log(path, record["problem"], proof)
+    for claims in proof.claims.values():
+        for claim in claims:
+            log.add(claim)
     path.write_text(json.dumps(record | {"proof": log.entry()}))
     log.close()
 
@@ -83,14 +129,25 @@ def _spoiled(values: np.ndarray, rng: Generator) -> np.ndarray:
 
 
 def _field(name: str, change: Callable[..., Any]) -> Callable[[Claim, Generator], Claim]:
-    """Damage one field of a claim's evidence."""
+    """Damage one field of a claim's evidence, if it has that."""
 
-    def damage(claim: Claim, rng: Generator) -> Claim:
-        evidence: Any = claim.evidence
-        changed = {name: change(getattr(evidence, name), rng)}
-        return replace(claim, evidence=replace(evidence, **changed))
+    def damaged(evidence: Any, rng: Generator) -> Any:
+        if hasattr(evidence, name):
+            return replace(evidence, **{name: change(getattr(evidence, name), rng)})
+        if isinstance(evidence, Optimum):
+            return replace(evidence, relaxation=damaged(evidence.relaxation, rng))
+        return evidence
 
-    return damage
+    return lambda claim, rng: replace(claim, evidence=damaged(claim.evidence, rng))
+
+
+def _as_optimum(claim: Claim, rng: Generator) -> Claim:
+    """Pass a random solution off as the leaf's only best."""
+    evidence = claim.evidence
+    relaxation = evidence.relaxation if isinstance(evidence, Optimum) else evidence
+    if not isinstance(relaxation, Semidefinite) or relaxation.y is None:
+        return claim
+    return replace(claim, evidence=Optimum(rng.choice([-1, 1], len(relaxation.y)), relaxation))
 
 
 def _one_block(change: Callable[..., tuple[Any, ...]]) -> Callable[[Claim, Generator], Claim]:
@@ -109,6 +166,11 @@ DAMAGES: dict[str, Callable[[Claim, Generator], Claim | None]] = {
     "path longer": lambda c, rng: replace(c, path=(*c.path, (0, 1, 1))),
     "y": _field("y", lambda y, rng: None if y is None else _spoiled(y, rng)),
     "unit": _field("unit", lambda unit, rng: float(_spoiled(np.array([unit]), rng)[0])),
+    "optimum": _as_optimum,
+    "optimum's spin": _field("x", lambda x, rng: x * rng.choice([1, 1, 1, -1, 0], len(x))),
+    "order": _field("order", lambda order, rng: rng.choice(order, len(order))),
+    "order cut": _field("order", lambda order, rng: order[order < order.max()]),
+    "conditioned": _field("conditioned", lambda _, rng: int(rng.choice([-1, 0, 1, 3, 99]))),
     "multiplier": _one_block(lambda family, rows, g, rng: (family, rows, _spoiled(g, rng))),
     "literal's sign": _one_block(
         lambda family, rows, g, rng: (family, rows ^ (rng.random(rows.shape) < 0.2), g)
@@ -133,16 +195,30 @@ def forge(problem: ubqp.Problem, path: Path, optimum: float, rng: Generator) -> 
     x = max(worse, key=lambda other: sign * problem.value(other))
     value = problem.value(x)
     excess = 2 * abs(Fraction(record["bound"]) - Fraction(value))
-    cheated = rng.integers(len(proof.claims))
-    claims: list[Claim | None] = []
+    cheated, claims = rng.integers(len(proof.claims) or 1), {}
     for part, own in proof.claims.items():
         ceiling = max(claim.bound for claim in own) - excess * int(part == cheated)
-        for claim in own:
-            damage = DAMAGES[rng.choice(list(DAMAGES)) if claim.bound > ceiling else "none"]
-            claims.append(damage(replace(claim, bound=min(claim.bound, ceiling)), rng))
+        lowered = [
+            DAMAGES[rng.choice(list(DAMAGES))](replace(claim, bound=ceiling), rng)
+            if claim.bound > ceiling
+            else claim
+            for claim in own
+        ]
+        claims[part] = [claim for claim in lowered if claim]
     lie = {"x": x.tolist(), "value": value, "bound": value, "gap": 0, "status": "optimal"}
-    rewrite(path, proof.parts, [claim for claim in claims if claim], **lie)
+    rewrite(path, _with_other_reductions(proof._replace(claims=claims), rng), **lie)
     return True
+
+
+def _with_other_reductions(proof: Proof, rng: Generator) -> Proof:
+    """Half of the time: in another order, with a repeat, or of every variable."""
+    count = len(proof.removed) + len(proof.parts)
+    return [
+        *[proof] * 3,
+        proof._replace(removed=rng.permutation(proof.removed).tolist()),
+        proof._replace(removed=rng.choice(count + 1, len(proof.removed)).tolist()),
+        Proof(rng.permutation(count).tolist(), np.zeros(0, int), {}),
+    ][rng.integers(6)]
 
 
 def accepted(problem: ubqp.Problem, path: Path) -> bool:
@@ -153,10 +229,21 @@ def accepted(problem: ubqp.Problem, path: Path) -> bool:
     return True
 
 
+def listing_faults(problem: ubqp.Problem) -> Iterator[str]:
+    values = exact_values(problem)
+    if ubqp.count_optima(problem) != values.count(values[0]):
+        yield "a wrong count of optima"
+    best, sign = ubqp.solve(problem, solutions=LISTED), problem._form.sign
+    listed = [sign * problem._exact_value(x) for x in best.solutions]
+    if listed != values[:LISTED] or not best.complete:
+        yield "these are not the best solutions"
+
+
 def tree_faults(seed: int, path: Path, counts: Counter[str]) -> Iterator[str]:
     problem, rng = small_problem(seed), np.random.default_rng(seed)
     optimum, sign = brute_force(problem), problem._form.sign
-    for stop, store in enumerate(grow(problem, seed, path)):
+    rules = Rules.drawn(rng)
+    for stop, store in enumerate(grow(problem, seed, path, rules)):
         counts["stops"] += 1
         if sign * store.run.incumbent.figures()[1] < sign * optimum:
             yield f"a wrong bound at stop {stop}"
@@ -170,6 +257,15 @@ def tree_faults(seed: int, path: Path, counts: Counter[str]) -> Iterator[str]:
     counts[best.status] += 1
     counts["branched"] += best.nodes > 1
     counts["exactly the optimum"] += best.value == optimum
+    if proof := read_proof(read_result(path), path):
+        counts["reduced"] += bool(proof.removed)
+        for way in (Elimination, Optimum):
+            used = (isinstance(c.evidence, way) for own in proof.claims.values() for c in own)
+            counts[way.__name__.lower()] += any(used)
+    if (rules.eliminated or rules.reviewed) and best.status != "optimal":
+        yield f"{best.status}, though elimination is exact"
+    with following(rules):
+        yield from listing_faults(problem)
     tolerance = SMALLEST_GAP if best.status == "gap" else 0
     if best.status == "finished" or relative_gap(best.value, optimum) > tolerance:
         yield f"{best.status} at {best.value}, and the optimum is {optimum}"

@@ -77,7 +77,7 @@ def test_verify_accepts_the_truth_and_rejects_each_lie(stored, cli):
 
 def test_verify_names_a_file_that_is_no_result(cli, write):
     assert "not valid JSON" in cli("verify", "gen-dense-12", write("{"))[2]
-    later = write('{"format": "ubqp-solution", "version": 3}')
+    later = write('{"format": "ubqp-solution", "version": 99}')
     assert "needs a later ubqp" in cli("verify", "gen-dense-12", later)[2]
 
 

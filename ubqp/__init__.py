@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ._rank.surrogates import Schatten, SingularValues, Surrogate
     from ._sdp.point import Point
     from ._sdp.relax import relax
+    from ._solve.count import count_optima
     from ._solve.solve import solve
     from ._solve.verify import verify
     from ._verify.rejected import Rejected
@@ -34,6 +35,7 @@ __all__ = [
     "SingularValues",
     "Surrogate",
     "collapse",
+    "count_optima",
     "descend",
     "expected_value",
     "load",
@@ -54,6 +56,7 @@ _HOMES = {
     "SingularValues": "_rank.surrogates",
     "Surrogate": "_rank.surrogates",
     "collapse": "_rank.collapse",
+    "count_optima": "_solve.count",
     "descend": "_rank.descent",
     "expected_value": "_rank.rounding",
     "load": "_io.load",

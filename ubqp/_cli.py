@@ -175,7 +175,7 @@ def _report(problem: "Problem", best: "Solution", as_json: bool) -> str:
     from ._solve.store import summary
 
     if as_json:
-        return json.dumps(summary(problem, best))
+        return json.dumps(summary(problem, best) | {"complete": best.complete})
     shown = " ".join(f"{label}={v}" for label, v in zip(best.labels[:SHOWN], best.x, strict=False))
     nodes = f" and {best.nodes:,} node{'s' * (best.nodes > 1)}" if best.nodes else ""
     rows = {
@@ -189,6 +189,7 @@ def _report(problem: "Problem", best: "Solution", as_json: bool) -> str:
     if len(best.values) > 1:
         values = " ".join(f"{value:.15g}" for value in best.values[:SHOWN])
         rows["solutions"] = f"{len(best.values)}: {values}{' ...' * (len(best.values) > SHOWN)}"
+        rows["complete"] = "yes: none is better" if best.complete else "no: better ones may exist"
     return "\n".join(f"{name:<10} {text}" for name, text in rows.items())
 
 

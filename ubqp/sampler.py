@@ -68,7 +68,10 @@ class UBQPSampler(dimod.Sampler):
         check_integer("num_reads", count, 1)
         options = {"gap": gap, "target": energy_threshold, "initial": _samples(initial_states)}
         best = solve(bqm, time_limit, seed or 0, threads, solutions=count, **options)
-        info = {name: getattr(best, name) for name in ("bound", "bound_kind", "gap", "status")}
+        info = {
+            name: getattr(best, name)
+            for name in ("bound", "bound_kind", "gap", "status", "complete")
+        }
         info["bound"] -= _rounding(bqm)
         return dimod.SampleSet.from_samples_bqm((best.solutions, best.labels), bqm, info=info)
 

@@ -25,7 +25,7 @@ CAPS = {"gen-dense-130": 9, "gen-dense-130-1": 15, "gen-dense-140": 55}
 def test_the_tree_alone_finds_the_optimum_and_no_forged_proof_passes():
     (row,) = trees.trees("0..159")
     assert row["faults"] == []
-    assert min(row["branched"], row["gap"], row["optimal"]) > 10
+    assert min(row["branched"], row["reduced"], row["elimination"], row["optimum"]) > 10
     assert row["forgeries"] > 200
 
 
@@ -56,12 +56,6 @@ def test_the_run_ends_at_the_gap_that_was_asked_for(sense, tmp_path):
     assert (np.diff(abs(seconds)) > 0).all()
     assert np.diff(values).min() >= 0 >= np.diff(bounds).max()
     assert (best.history["value"][-1], best.history["bound"][-1]) == (best.value, best.bound)
-
-
-def test_real_weights_end_at_a_millionth():
-    best = solve(ubqp.load("gen-glass-64"), gap=0)
-    assert best.status == "gap"
-    assert 0 < best.gap <= 1e-6
 
 
 def test_independent_components_are_proved_one_by_one(tmp_path):

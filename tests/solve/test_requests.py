@@ -111,11 +111,29 @@ def test_small_problems_give_exactly_the_best_solutions(seed, count):
     assert [problem.value(x) for x in best.solutions] == best.values.tolist()
 
 
-def test_beyond_enumeration_the_solutions_are_still_the_best_here(monkeypatch):
-    problem = ubqp.load("gen-dense-22")
-    exact = solve(problem, solutions=8).values
-    monkeypatch.setattr("ubqp._solve.run.MAX_ENUMERATED", 0)
-    assert solve(problem, solutions=8).values.tolist() == exact.tolist()
+def test_beyond_elimination_the_solutions_are_not_called_complete(monkeypatch):
+    problem = ubqp.load("gen-dense-26")
+    exact = solve(problem, solutions=8)
+    monkeypatch.setattr("ubqp._solve.run.LISTING_SECONDS", 0)
+    found = solve(problem, solutions=8)
+    assert (found.value, len(found.values)) == (exact.value, 8)
+    assert (found.values <= exact.values).all()
+    assert (exact.complete, found.complete) == (True, False)
+
+
+def test_a_spin_glass_gives_all_its_ground_states_first(path, cli):
+    problem = ubqp.load("gen-torus-49")
+    count = ubqp.count_optima(problem)
+    best = solve(problem, solutions=count + 20, output=path)
+    assert (best.status, best.complete) == ("optimal", True)
+    assert np.count_nonzero(best.values == best.value) == count > 20
+    ubqp.verify(problem, path)
+    assert "yes: none is better" in cli("solve", "gen-torus-49", "--solutions", 3)[1]
+
+
+def test_one_solution_is_complete_if_it_is_optimal():
+    assert solve(ubqp.load("gen-signed-40")).complete
+    assert not solve(ubqp.load("gen-signed-600"), 0.05).complete
 
 
 def test_the_sampler_takes_dimods_names():

@@ -122,10 +122,10 @@ def test_ctrl_c_while_resuming_loses_nothing(path, monkeypatch):
     problem = ubqp.load("gen-signed-70")
     before, plant = read_result(path), run.Run.plant
 
-    def press_and_plant(own, stored):
+    def press_and_plant(own, *, stored):
         _thread.interrupt_main()
         own.clock.halt.wait(60)
-        plant(own, stored)
+        plant(own, stored=stored)
 
     monkeypatch.setattr(run.Run, "plant", press_and_plant)
     with pytest.warns(UserWarning, match="interrupted"):

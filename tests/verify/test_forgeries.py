@@ -23,11 +23,12 @@ from benchmarks import trees
 from ubqp import InputError, Problem, Rejected, solve, verify
 from ubqp._solve.incumbent import relative_gap
 from ubqp._verify import factor
-from ubqp._verify.files import Claim, read_proof, read_result
+from ubqp._verify.files import Claim, Proof, read_proof, read_result
 from ubqp._verify.semidefinite import Semidefinite
 
 PROBLEM, PARTS = ubqp.load("gen-signed-40"), np.zeros(40, int)
 SQUARE = Problem.from_graph(nx.cycle_graph(4))
+RULES = [trees.Rules(True, True), trees.Rules(True, True, reduced=True, eliminated=20)]
 CAPPED = """
 import resource, sys, networkx, ubqp
 resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
@@ -53,7 +54,7 @@ def refused_by_both(problem, path, reason):
 
 def test_a_false_proof_beside_a_true_bound(path):
     assert solve(PROBLEM, 0, output=path).bound_kind == "termwise"
-    trees.rewrite(path, PARTS, [Claim(0, (), Fraction(0), Semidefinite())])
+    trees.rewrite(path, Proof([], PARTS, {0: [Claim(0, (), Fraction(0), Semidefinite())]}))
     refused_by_both(PROBLEM, path, "misses its bound")
 
 
@@ -63,7 +64,7 @@ def test_a_false_proof_beside_a_true_bound(path):
 def test_a_claim_that_no_leaf_uses(fields, reason, path):
     solve(PROBLEM, 0, output=path)
     root = Claim(0, (), Fraction(100), Semidefinite())
-    trees.rewrite(path, PARTS, [root, replace(root, bound=Fraction(200), **fields)])
+    trees.rewrite(path, Proof([], PARTS, {0: [root, replace(root, bound=Fraction(200), **fields)]}))
     refused_by_both(PROBLEM, path, reason)
 
 
@@ -113,6 +114,7 @@ def test_small_files_cannot_ask_for_huge_work(tmp_path):
         with_claim(tmp_path / "b", *clique): "more than 15 literals",
         with_claim(tmp_path / "c", {"path": [[0, 1, 1]] * 20_000}): "do not cover",
         with_claim(tmp_path / "d", {"inequalities": [["cycle", "a", 10**10]]}): "as an integer",
+        with_claim(tmp_path / "e", {"way": "elimination", "spins": 10**12}): "malformed",
         relabelled(tmp_path / "gen-sparse-40000", steps=400): "takes no steps",
         relabelled(tmp_path / "gen-heavy-40000"): factor.TOO_LARGE,
     }
@@ -134,11 +136,12 @@ def unfinished(number):
     """Two independent parts of a few levels each: the problem, its file, and its optimum."""
     rng = np.random.default_rng(number)
     blocks = [np.triu(rng.integers(-9, 10, (22, 22)), 1) for _ in range(2)]
+    blocks[0][:2, 4:] = 0  # two spins for the reductions
     fields = rng.integers(-9, 10, (2, 22)) * (number % 2)
     halves = [Problem.from_ising(h, J) for h, J in zip(fields, blocks, strict=True)]
     problem = Problem.from_ising(fields.ravel(), block_diag(*blocks))
     with TemporaryDirectory() as folder:
-        for store in trees.grow(problem, 12, Path(folder, "best.json")):
+        for store in trees.grow(problem, 0, Path(folder, "best.json"), RULES[number // 2]):
             if store.run.tree and store.run.tree.open:
                 store.save(final=False)
                 stored = read_result(store.path)
@@ -152,6 +155,9 @@ def mutated(claim, rng):
     """What takes the place of a claim."""
     step = (*sorted(rng.integers(-1, 25, 2).tolist()), int(rng.choice([-1, 1, 1, 0])))
     evidence, shift = claim.evidence, [-20, -2, 2, 10**400][rng.integers(4)]
+    if not isinstance(evidence, Semidefinite):
+        other = rng.choice(list(trees.DAMAGES.values()))(claim, rng)
+        return [other] if other else []
     blocks = evidence.inequalities
     changed = [
         {"part": claim.part + int(rng.integers(-1, 2))},
@@ -173,7 +179,12 @@ def mutated(claim, rng):
                 {"inequalities": [(name, 0 * rows, g) for name, rows, g in blocks]},
                 {"inequalities": [(name, rows[:, :1], g) for name, rows, g in blocks]},
                 {"inequalities": [("cycle", np.tile(rows, 9), g) for _, rows, g in blocks]},
-                {"y": None, "inequalities": [(n, rows, 1e30 * g) for n, rows, g in blocks]},
+                {
+                    "y": None,
+                    "inequalities": [
+                        (n, rows, np.float32(1e20) * np.minimum(g, 1e10)) for n, rows, g in blocks
+                    ],
+                },
             )
         ),
     ]
@@ -194,7 +205,12 @@ def test_a_mutated_proof_is_rejected_or_resumes_to_the_optimum(number, seed):
             place = rng.integers(len(claims))
             claims[place : place + 1] = mutated(claims[place], rng)
         parts = [proof.parts, 1 - proof.parts, 0 * proof.parts, 2 * proof.parts]
-        trees.rewrite(path, parts[rng.choice(4, p=[0.85, 0.05, 0.05, 0.05])], claims)
+        removed = [proof.removed, proof.removed[::-1], [*proof.removed[1:], int(rng.integers(46))]]
+        header = (
+            removed[rng.choice(3, p=[0.8, 0.1, 0.1])],
+            parts[rng.choice(4, p=[0.85] + [0.05] * 3)],
+        )
+        trees.rewrite(path, Proof(*header, {0: claims}))
         accepted = trees.accepted(problem, path)
         try:
             best = solve(problem, 60, gap=0, threads=1, resume=path, output=path)

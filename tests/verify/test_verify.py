@@ -17,9 +17,9 @@ import ubqp
 from benchmarks import soundness, trees
 from ubqp import Problem, Rejected, solve, verify
 from ubqp._sdp import cholesky
-from ubqp._solve import log, loop
+from ubqp._solve import log, run
 from ubqp._verify import objective, semidefinite
-from ubqp._verify.files import Claim, read_proof, read_result
+from ubqp._verify.files import Claim, Proof, read_proof, read_result
 from ubqp._verify.semidefinite import Semidefinite
 
 RELEASED = sorted(Path(__file__).parents[1].glob("version-*/*.json"))
@@ -38,7 +38,7 @@ def claim_optimal(problem, path, x, **fields):
 
 @pytest.fixture
 def no_tree(monkeypatch):
-    monkeypatch.setattr(loop, "FIXED_PROOF", 0)
+    monkeypatch.setattr(run.Run, "plant", lambda *_, **__: None)
 
 
 @pytest.mark.parametrize("n", [100, 10_100])
@@ -87,7 +87,7 @@ def test_results_of_earlier_releases_still_verify_and_resume(stored, path):
 def test_the_terms_and_the_lattice_are_the_problems(seed):
     problem = soundness.random_problem(seed)
     constant, terms = objective.spin_terms(problem)
-    step, form = objective.lattice_step(problem, terms), problem._form
+    step, form = objective.lattice_step(terms), problem._form
     for s in np.random.default_rng(seed).choice([-1, 1], (5, terms.size)):
         value = objective.exact_sum(terms.w * s[terms.i] * s[terms.j]) / objective.SCALE
         assert constant + value == form.sign * problem._exact_value(form.decode(s))
@@ -205,7 +205,7 @@ APART, TOGETHER = ((0, 1, -1),), ((0, 1, 1),)
 def test_a_tree_written_by_hand(parts, claims, reason, path):
     solve(TRIANGLE, output=path)
     claims = [Claim(0, steps, Fraction(halves, 2), Semidefinite()) for steps, halves in claims]
-    trees.rewrite(path, np.array(parts), claims, bound_kind="tree")
+    trees.rewrite(path, Proof([], np.array(parts), {0: claims}), bound_kind="tree")
     if reason is None:
         verify(TRIANGLE, path)
     else:
@@ -269,5 +269,5 @@ def test_a_stored_proof_reads_back_as_it_was_written(path):
     solve(problem, gap=0, output=path)
     before = read_result(path)
     proof = read_proof(before, path)
-    trees.rewrite(path, proof.parts, proof.claims[0])
+    trees.rewrite(path, proof)
     assert read_result(path) == before

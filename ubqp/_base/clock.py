@@ -18,6 +18,7 @@ class Clock:
     deadline: float = math.inf
     halt: threading.Event = field(default_factory=threading.Event)
     gives_way: threading.Event | None = None  # a second flag, which stops this clock alone
+    show: Callable[[float], None] = lambda _: None  # told the share of a long step that is done
 
     @classmethod
     def after(cls, seconds: float | None) -> "Clock":

@@ -17,6 +17,9 @@ DENSE_FLOPS = 3e10  # operations a second, in a dense factorisation
 ROW_ENTRIES = 8  # a row's own update costs as much as so many entries
 CACHED_SPINS = 100_000  # whose replicas fit in the cache
 
+TABLE_BYTE = 1e-10  # seconds to fill a byte of a table, in the elimination of a spin
+TABLE_STEP = 3e-5  # and what Python adds for each spin, to lay it out and to walk back
+
 LONGEST_CALL = 0.01  # of a kernel, between two looks at the clock
 ROUND_OVERHEAD = 1e-4  # what Python adds to an update of the multipliers
 NODE_OVERHEAD = 1e-3  # and to a node of the tree
@@ -64,3 +67,13 @@ def clique_search(rows: int, trials: int) -> float:
 def cycle_search(edges: int) -> float:
     """Dijkstra's search along this many edges."""
     return 2e-8 * edges
+
+
+def trial_order(spins: int, edges: int) -> float:
+    """Sorting the spins, and working out the scopes of their tables."""
+    return 1e-4 + 4e-7 * spins + 2e-8 * edges
+
+
+def exact_reductions(removed: int, terms: int) -> float:
+    """In Python's integers."""
+    return 5e-6 * removed + 2e-6 * terms

@@ -33,3 +33,23 @@ def integer_scale(values: np.ndarray) -> int | None:
         ):
             return scale
     return None
+
+
+def common_divisor(values: np.ndarray) -> float:
+    """The largest number of which all values are whole multiples; 1 if all are 0."""
+    odd, exponents = _odd_parts(values[values != 0])
+    return math.ldexp(int(np.gcd.reduce(odd)), int(exponents.min())) if len(odd) else 1.0
+
+
+def as_integers(values: np.ndarray, unit: float) -> np.ndarray:
+    """Whole multiples of `unit`, as Python's integers, which have no limit."""
+    (odd, exponents), (own, least) = _odd_parts(values), _odd_parts(np.array([unit]))
+    return (odd // own).astype(object) << np.maximum(exponents - least, 0).astype(object)
+
+
+def _odd_parts(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each value as an odd number, or 0, times a power of two."""
+    fractions, exponents = np.frexp(values)
+    whole = np.ldexp(fractions, 53).astype(np.int64)
+    zeros = np.bitwise_count((whole & -whole) - 1)
+    return whole >> zeros, exponents - 53 + zeros

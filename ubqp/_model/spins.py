@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .exact import exact_sum, integer_scale
+from .exact import common_divisor, exact_sum, integer_scale
 
 EPS = float(np.finfo(float).eps)
 
@@ -45,6 +45,8 @@ class SpinForm:
     error: float
     termwise: Fraction  # the bound that gives every term its best value, maximised
     lattice: tuple[Fraction, Fraction] | None  # maximised values lie in base + step * integers
+    whole: bool  # all weights are multiples of 1/256
+    symmetric: bool  # flipping all of the user's variables surely keeps the value
 
     @property
     def size(self) -> int:
@@ -54,11 +56,6 @@ class SpinForm:
     def vanishes(self) -> bool:
         """Whether A is zero, or so near underflow that only the termwise bound is safe."""
         return bool(self.strength.max(initial=0) < 1e-300)
-
-    @cached_property
-    def symmetric(self) -> bool:
-        """Whether flipping all of the user's variables surely keeps the value."""
-        return not self.extra or (not self.strength[-1] and self.lattice is not None)
 
     @cached_property
     def edges(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -99,17 +96,16 @@ def spin_form(kind: str, Q: sparse.csr_array, h: np.ndarray, offset: float, sign
     total, magnitude, base = exact_sum(w), exact_sum(np.abs(w)), Fraction(offset)
     field, field_magnitude = exact_sum(h), exact_sum(np.abs(h))
     termwise = sign * base + (magnitude + field_magnitude + sign * (total + field)) / 2
-    # `steps` and `pair` are the coefficients of the same objective over 0/1 variables.
     if kind == "cut":  # an edge is cut by (1 - s_i s_j) / 2
         coupling, column, constant = -1 / 4, None, base + total / 2
-        steps, pair = degree, 2
+        pair = 2
     elif kind == "qubo":  # x_i = (1 + s_i s_n) / 2
         coupling, column, constant = 1 / 8, h / 4 + degree / 8, base + total / 4 + field / 2
-        steps, pair = h, 1
+        pair = 1
     else:
         coupling, column, constant = 1 / 2, h / 2 if h.any() else None, base
         termwise = sign * base + magnitude + field_magnitude
-        steps, pair, base = 2 * (h + degree), 4, base + total + field
+        pair, base = 4, base + total + field
 
     A = both * (sign * coupling)
     if column is not None:
@@ -119,10 +115,17 @@ def spin_form(kind: str, Q: sparse.csr_array, h: np.ndarray, offset: float, sign
     A.eliminate_zeros()
     A.indices, A.indptr = A.indices.astype(np.int32), A.indptr.astype(np.int32)
 
-    lattice = None
-    if scale := integer_scale(np.concatenate([w, h])):
-        divisors = [int(np.gcd.reduce((part * scale).astype(np.int64))) for part in (steps, w)]
-        lattice = sign * base, Fraction(math.gcd(divisors[0], pair * divisors[1]), scale)
+    mirrored = column is None
+    weights = np.concatenate([w, h])
+    lattice, scale = None, integer_scale(weights)
+    if unit := 1 / scale if scale else _coarse_divisor(weights):
+        both.data /= unit
+        fields, sums = h / unit, np.asarray(both.sum(axis=1))
+        # `own` and `pair` times a weight are the coefficients of the objective over 0/1 variables.
+        own = sums if kind == "cut" else fields if kind == "qubo" else 2 * (fields + sums)
+        divisors = [int(np.gcd.reduce(part.astype(np.int64))) for part in (own, w / unit)]
+        lattice = sign * base, math.gcd(divisors[0], pair * divisors[1]) * Fraction(unit)
+        mirrored |= kind == "qubo" and not (2 * fields + sums).any()
     # Only the constant, a QUBO's row sums and products that underflow are rounded above.
     error = EPS * abs(float(constant)) + (len(w) + n) * 1e-320 * bool(magnitude + field_magnitude)
     if kind == "qubo" and not scale:
@@ -137,4 +140,14 @@ def spin_form(kind: str, Q: sparse.csr_array, h: np.ndarray, offset: float, sign
         error=error,
         termwise=termwise,
         lattice=lattice,
+        whole=scale is not None,
+        symmetric=mirrored,
     )
+
+
+def _coarse_divisor(weights: np.ndarray) -> float | None:
+    """Their common divisor, if sums of its multiples are exact. A few usually settle a refusal."""
+    total = np.abs(weights).sum()
+    samples = weights[weights != 0][:64], weights
+    coarse = all(total < 2**52 * common_divisor(sample) for sample in samples)
+    return common_divisor(weights) if coarse else None

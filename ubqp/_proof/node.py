@@ -29,15 +29,22 @@ class Node:
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    """The best spins of a part and their value, and by how much a bound may exceed that."""
+    """The best spins of a part and their value, and by how much a bound may exceed that.
+
+    While it is `strict`, a node that is within the allowance still tries to do without it.
+    """
 
     spins: np.ndarray
     value: Fraction
     allowance: Fraction = Fraction(0)
+    strict: bool = False
 
     @property
     def cutoff(self) -> Fraction:
         return self.value + self.allowance
+
+    def closes(self, claim: Claim) -> bool:
+        return claim.bound <= (self.value if self.strict else self.cutoff)
 
     def improved(self, part: Part, spins: np.ndarray) -> "Goal":
         value = part.value(spins)
@@ -46,13 +53,19 @@ class Goal:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One slice of work on a node. It pauses after `budget` estimated seconds, at the latest."""
+    """One slice of work on a node. It pauses after `budget` estimated seconds, at the latest.
+
+    An elimination may take `credit` seconds. A `review` asks for that alone, on a part's root.
+    """
 
     part: Part
     node: Node
     goal: Goal
     seed: int
     budget: float
+    credit: float = 0.0
+    review: bool = False
+    threads: int = 1
 
     @cached_property
     def remainder(self) -> Remainder:
@@ -68,6 +81,7 @@ class Reason(Enum):
     CLOSED = auto()
     BRANCHED = auto()
     PAUSED = auto()  # its slice is over, or its worker was lost
+    DECLINED = auto()  # a review found that elimination would `cost` too much
     OUT_OF_TIME = auto()  # it stays open, for a later run
     OUT_OF_MEMORY = auto()  # it is set aside, with the bound that it has
 
@@ -82,3 +96,4 @@ class Outcome:
     open: list[Node] = field(default_factory=list)
     nodes: int = 0
     work: float = 0.0
+    cost: float = 0.0

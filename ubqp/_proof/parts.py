@@ -1,4 +1,4 @@
-"""A problem as independent parts, each a sum of terms w s_i s_j whose weights are exact."""
+"""A problem's core as independent parts, each a sum of terms w s_i s_j whose weights are exact."""
 
 import math
 from dataclasses import dataclass
@@ -6,16 +6,17 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ubqp._base.kernels.graph import Terms
 from ubqp._model.exact import exact_sum
-from ubqp._model.problem import Problem
 from ubqp._verify.files import Path
+
+from .core import SCALE, Core
 
 SMALLEST = 24  # variables: smaller components share a part
 MOST_PARTS = 2000
-TINIEST_WEIGHT = 1e-290  # a quarter of a smaller one might be rounded
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +31,18 @@ class Remainder:
     def spins_of_part(self, spins: np.ndarray) -> np.ndarray:
         return np.where(self.literals & 1, -spins[self.literals >> 1], spins[self.literals >> 1])
 
+    def own_spins(self, spins: np.ndarray) -> np.ndarray | None:
+        """The inverse; None if these spins of the part do not follow the path."""
+        own = np.empty(self.size, np.int8)
+        own[self.literals >> 1] = np.where(self.literals & 1, -spins, spins)
+        return own if np.array_equal(self.spins_of_part(own), spins) else None
+
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """Some of the spins, and the terms among them.
+    """Some of the spins, and the terms among them, at SCALE times their size.
 
-    `spins` are their numbers in the whole problem. If that has a spin for its linear terms, the
+    `spins` are their numbers in the core. If the problem has a spin for its linear terms, the
     anchor, it comes last in every part. Values differ by multiples of `step`, unless that is 0.
     """
 
@@ -50,15 +57,15 @@ class Part:
 
     @cached_property
     def base(self) -> Fraction:
-        return exact_sum(self.terms[2])
+        return exact_sum(self.terms[2]) / SCALE
 
     @cached_property
     def mass(self) -> float:
-        return float(np.abs(self.terms[2]).sum())
+        return float(np.abs(self.terms[2]).sum()) / SCALE
 
     def value(self, spins: np.ndarray) -> Fraction:
         i, j, w = self.terms
-        return exact_sum(w * (spins[i] * spins[j]))
+        return exact_sum(w * (spins[i] * spins[j])) / SCALE
 
     def attainable(self, bound: Fraction) -> Fraction:
         if not self.step:
@@ -72,7 +79,7 @@ class Part:
         first, second = first >> 1, second >> 1
         apart = first != second
         terms = first[apart], second[apart], w[apart]
-        return Remainder(self.size - len(path), exact_sum(w[~apart]), terms, literals[::2])
+        return Remainder(self.size - len(path), exact_sum(w[~apart]) / SCALE, terms, literals[::2])
 
 
 def literal_map(size: int, path: Path) -> np.ndarray:
@@ -85,27 +92,21 @@ def literal_map(size: int, path: Path) -> np.ndarray:
     return literals
 
 
-def provable(problem: Problem) -> bool:
-    """Whether there are terms, and none is so near underflow that it cannot be held exactly."""
-    weights = np.abs(np.r_[problem.quadratic.data, problem.linear])
-    return bool(weights.any() and weights[weights > 0].min() >= TINIEST_WEIGHT)
-
-
-def label_parts(problem: Problem) -> np.ndarray:
+def label_parts(core: Core) -> np.ndarray:
     """The part of each variable: its connected component, or a bundle of small ones."""
-    _, components = connected_components(problem.quadratic, directed=False)
+    (i, j, _), n = core.terms, core.variables
+    edges = sparse.coo_array((np.ones(np.count_nonzero(j < n)), (i[j < n], j[j < n])), shape=(n, n))
+    _, components = connected_components(edges, directed=False)
     sizes = np.bincount(components)
-    bundle = max(SMALLEST, problem.n // MOST_PARTS)
+    bundle = max(SMALLEST, n // MOST_PARTS)
     small = sizes < bundle
     group = np.where(small, -1 - np.cumsum(sizes * small) // bundle, np.arange(len(sizes)))
     return np.unique(group, return_inverse=True)[1][components]
 
 
-def split(problem: Problem, labels: np.ndarray) -> list[Part]:
-    form, n, count = problem._form, problem.n, labels.max() + 1
-    i, j, w = _exact_terms(problem)
-    step = form.lattice[1] if form.lattice else Fraction(0)
-    anchor, place = np.arange(n, form.size), np.zeros(n + 1, np.uint32)
+def split(core: Core, labels: np.ndarray, step: Fraction) -> list[Part]:
+    (i, j, w), n, count = core.terms, core.variables, labels.max(initial=-1) + 1
+    anchor, place = np.arange(n, len(core.kept)), np.zeros(n + 1, np.uint32)
     parts: list[Part] = []
     for members, own in zip(_places(labels, count), _places(labels[i], count), strict=True):
         spins = np.r_[members, anchor]
@@ -116,15 +117,4 @@ def split(problem: Problem, labels: np.ndarray) -> list[Part]:
 
 def _places(labels: np.ndarray, count: int) -> list[np.ndarray]:
     order = np.argsort(labels, kind="stable")
-    return np.split(order, np.searchsorted(labels[order], np.arange(1, count)))
-
-
-def _exact_terms(problem: Problem) -> Terms:
-    """Those of the maximised objective. A QUBO's linear ones stay apart, as sums would round."""
-    form, n = problem._form, problem.n
-    if problem.kind != "qubo":
-        return form.edges
-    Q = problem.quadratic.tocoo()
-    i = np.r_[Q.row, Q.row, Q.col, np.arange(n)]
-    j = np.r_[Q.col, np.full(2 * Q.nnz + n, n)]
-    return i, j, form.sign * np.r_[np.tile(Q.data / 4, 3), problem.linear / 2]
+    return np.split(order, np.searchsorted(labels[order], np.arange(1, count)))[:count]

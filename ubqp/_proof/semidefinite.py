@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -12,10 +13,12 @@ from ubqp._base.kernels.graph import climb
 from ubqp._model.spins import EPS
 from ubqp._sdp.cholesky import OutOfMemory, OutOfTime
 from ubqp._sdp.cuts.bound import Fixed
-from ubqp._sdp.cuts.tightened import Tightened
+from ubqp._sdp.cuts.tightened import Tightened, round_cost
 from ubqp._verify.files import Claim
 
+from .core import SCALE
 from .node import Job, Node, Outcome, Reason
+from .optimum import optimum_claim
 from .starts import evidence_of, inherited_start
 
 # A node branches unless PATIENCE more rounds like the last would close it. What the root gains
@@ -32,6 +35,13 @@ RESERVE = 10  # rounds' worth of time, kept back for proving the bound before a 
 FIRST_SHIFT, SHIFT_PER_ROW, LADDER = 0.25, 1e-3, 3.0
 POLISHING = 0.4  # of the time left, before a factorisation
 PRESSURE_POWER = 1.5
+FINE = 1e-5  # of a part's value: with less room than this, the exact leaf is tried first
+CARE, CARE_AFTER = 3, 3  # rounds then take so many times the steps, after so many failed attempts
+
+
+def least_work(size: int, entries: int) -> float:
+    """Estimated seconds before a root has its first bound."""
+    return ROOT_ROUNDS * round_cost(size, entries)
 
 
 def close(job: Job, clock: Clock) -> Outcome:
@@ -53,9 +63,11 @@ class _Work:
         part, node, rest = job.part, job.node, job.remainder
         self.job, self.part, self.node, self.goal, self.clock = job, part, node, job.goal, clock
         stream = [job.seed, part.number, len(node.estimates), hash(node.path) % 2**32]
-        self.relaxation = Tightened(rest.size, rest.terms, inherited_start(part.size, node), stream)
+        terms = *rest.terms[:2], rest.terms[2] / SCALE
+        self.relaxation = Tightened(rest.size, terms, inherited_start(part.size, node), stream)
         self.relaxation.estimates += node.estimates
         self.constant, self.rounds, self.failures = rest.constant, 0, 0
+        self.claim = node.claim  # the lowest so far
         self.loss = 0.0  # by how much the provable bound was last seen to exceed the estimate
         self.began = time.perf_counter()
 
@@ -79,8 +91,8 @@ class _Work:
         return self._conclude(Reason.BRANCHED)
 
     def _try_to_close(self) -> Claim | None:
-        if self.node.claim.bound <= self.goal.cutoff:  # thanks to a better solution
-            return self.node.claim
+        if self.goal.closes(self.claim):  # thanks to a better solution
+            return self.claim
         room = self._target() - self.estimates[-1]
         if room <= self.loss:
             self.loss *= FORGETTING
@@ -88,8 +100,15 @@ class _Work:
         fixed = self.relaxation.fix(1 + self.failures // 2, self.clock)
         self.loss = max(fixed.least - self.estimates[-1], room)
         self.failures += 1
-        claim = self._claim(fixed, self._target())
-        return claim if claim and claim.bound <= self.goal.cutoff else None
+        fine = self.goal.allowance + self.part.step < FINE * self.goal.value
+        self.relaxation.care = CARE if fine and self.failures >= CARE_AFTER else 1
+        if fine and (claim := optimum_claim(self.job, self.goal, self.relaxation, self.clock)):
+            return claim
+        claim = self._claim(fixed, self._target(self.goal.value)) if self.goal.strict else None
+        claim = claim or self._claim(fixed, self._target())
+        if claim and claim.bound < self.claim.bound:
+            self.claim = claim
+        return self.claim if self.goal.closes(self.claim) else None
 
     def _stalled(self) -> bool:
         """Whether branching promises more than further rounds."""
@@ -116,9 +135,10 @@ class _Work:
         length = min(max(SHORTEST_SLICE, earlier), LONGEST_SLICE)
         return self.rounds >= ROOT_ROUNDS and work >= length
 
-    def _target(self) -> float:
-        """The highest bound that closes the node."""
-        highest = self.part.attainable(self.goal.cutoff) + self.part.step - self.constant
+    def _target(self, cutoff: Fraction | None = None) -> float:
+        """The highest bound that comes within the cutoff, by default that of the goal."""
+        cutoff = self.goal.cutoff if cutoff is None else cutoff
+        highest = self.part.attainable(cutoff) + self.part.step - self.constant
         return float(highest) - 2 * EPS * abs(float(highest)) - math.ulp(0)
 
     def _round(self) -> None:
@@ -140,7 +160,7 @@ class _Work:
 
     def _best_claim(self) -> Claim:
         """Try ever larger shifts, until one factorises or the inherited claim is as good."""
-        inherited, effort = self.node.claim, 1 if self.node.path else 2
+        inherited, effort = self.claim, 1 if self.node.path else 2
         fixed = self.relaxation.fix(effort, self.clock.share(POLISHING))
         excess = abs(fixed.least - self._target())
         usual = self.relaxation.row_norm * max(FIRST_SHIFT, SHIFT_PER_ROW * self.relaxation.size)
@@ -155,7 +175,7 @@ class _Work:
         """Prove what has been reached. Then the node branches, or waits for its next slice."""
         self._round()
         path, claim = self.node.path, self._best_claim()
-        if claim.bound <= self.goal.cutoff:
+        if self.goal.closes(claim):
             return Outcome(Reason.CLOSED, self.goal, closed=[claim], nodes=1)
         node = Node(path, claim, self.relaxation.state(), len(path))
         if reason is Reason.PAUSED:

@@ -6,6 +6,7 @@ from ubqp._sdp.cuts.inequalities import Pool, tidy_cliques
 from ubqp._sdp.cuts.tightened import Start
 from ubqp._sdp.point import unit_rows
 from ubqp._verify.files import Evidence
+from ubqp._verify.optimum import Optimum
 from ubqp._verify.semidefinite import Semidefinite
 
 from .node import Node
@@ -21,6 +22,8 @@ def evidence_of(y: np.ndarray | None, start: Start) -> Semidefinite:
 
 
 def _start_of(evidence: Evidence) -> Start:
+    if isinstance(evidence, Optimum):
+        evidence = evidence.relaxation
     if not isinstance(evidence, Semidefinite):
         return Start.cold()
     blocks = [(family, rows, g * (g < HEAVIEST)) for family, rows, g in evidence.inequalities]

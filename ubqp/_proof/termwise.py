@@ -10,12 +10,13 @@ from ubqp._sdp.prover import rounding_noise
 from ubqp._verify.files import Claim
 from ubqp._verify.semidefinite import Semidefinite
 
+from .core import SCALE
 from .node import Job, Outcome, Reason
 from .parts import Part
 
 
 def root_claim(part: Part) -> Claim:
-    weights = assemble(part.size, *part.terms)[2]
+    weights = assemble(part.size, *part.terms)[2] / SCALE
     noise = rounding_noise(0, 2 * len(part.terms[2]), part.mass)
     bound = part.attainable(Fraction(np.abs(weights).sum() / 2 + noise))
     return Claim(part.number, (), bound, Semidefinite())

@@ -9,10 +9,10 @@ from dataclasses import replace
 from ubqp._base.blas import serial_blas
 from ubqp._base.clock import Clock
 
-from . import semidefinite, termwise
+from . import elimination, semidefinite, termwise
 from .node import Job, Outcome, Reason
 
-WAYS = termwise.close, semidefinite.close  # the last takes any node
+WAYS = termwise.close, elimination.close, semidefinite.close  # the last takes any node
 
 
 def process(job: Job, clock: Clock) -> Outcome:

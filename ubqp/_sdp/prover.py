@@ -3,6 +3,7 @@
 Others propose y. This file alone turns it into a bound, and allows for rounding.
 """
 
+import math
 import sys
 from dataclasses import dataclass
 from fractions import Fraction
@@ -21,7 +22,7 @@ MARGINS = 4  # that a bound allows for: the three of `prove`, and one for the su
 
 def rounding_noise(rows: int, terms: int, mass: float) -> float:
     """What covers every rounding error, ours and a checker's, in a sum of absolute size `mass`."""
-    return (4 * (rows + 4) ** 2 + terms) * EPS * mass
+    return (4 * (rows + 4) ** 2 + terms) * EPS * mass + terms * math.ulp(0)
 
 
 @dataclass(frozen=True, eq=False)

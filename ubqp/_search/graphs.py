@@ -10,12 +10,15 @@ from ubqp._base.clock import Clock
 from ubqp._base.kernels.graph import assemble
 from ubqp._base.kernels.jit import Rows, kernel
 
+FEW = 1 / 200  # of the vertices
+
 
 @kernel
-def _removable(graph: Rows) -> tuple[np.ndarray, np.ndarray]:
+def _removable(graph: Rows, anchored: bool) -> tuple[np.ndarray, np.ndarray]:
     """A mask of the vertices to keep, and for each vertex an edge that outweighs its others, or -1.
 
     Those to go have such an edge or a degree of at most 3, and no two of them are adjacent.
+    If the last vertex is an anchor, it stays.
     """
     start, index, weight = graph
     n = len(start) - 1
@@ -28,7 +31,7 @@ def _removable(graph: Rows) -> tuple[np.ndarray, np.ndarray]:
             if 2 * abs(weight[e]) >= strength:
                 leader[i] = e
     for most in (2, 3):
-        for i in range(n):
+        for i in range(n - anchored):
             if not held[i] and (leader[i] >= 0 or start[i + 1] - start[i] <= most):
                 kept[i] = False
                 for e in range(start[i], start[i + 1]):
@@ -83,17 +86,30 @@ def _unpeel(graph: Rows, kept: np.ndarray, spins: np.ndarray) -> None:
 
 
 class Peeled:
-    """The core of a graph after its removable vertices are gone; optima correspond."""
+    """The core of a graph after its removable vertices are gone; optima correspond.
 
-    def __init__(self, graph: Rows, clock: Clock) -> None:
+    A round that removes few vertices is not worth its time to the search. The proof may gain from
+    it, since one heavy weight sets the scale of its tolerance: so `meagre` such rounds are made.
+    """
+
+    def __init__(self, graph: Rows, clock: Clock, anchored: bool = False, meagre: int = 0) -> None:
         self.layers: list[tuple[Rows, np.ndarray]] = []
         while clock.left() > costs.REBUILD * len(graph[1]):
-            kept, leader = _removable(graph)
-            if np.count_nonzero(~kept) <= len(kept) // 200:
+            kept, leader = _removable(graph, anchored)
+            meagre -= bool(np.count_nonzero(~kept) <= FEW * len(kept))
+            if meagre < 0 or kept.all():
                 break
             self.layers.append((graph, kept))
             graph = assemble(int(kept.sum()), *_peeled_edges(graph, kept, leader))
         self.core = graph
+
+    def removed(self) -> list[int]:
+        """The vertices of the whole graph that went, in turn."""
+        left, gone = np.arange(len(self.layers[0][1]) if self.layers else 0), []
+        for _, kept in self.layers:
+            gone += left[~kept].tolist()
+            left = left[kept]
+        return gone
 
     def restrict(self, spins: np.ndarray) -> np.ndarray:
         for _, kept in self.layers:

@@ -17,7 +17,7 @@ from .graphs import Peeled
 from .recombine import improve, recombine
 
 POOL = 16
-PEELING = 0.1  # of the time
+PEELING, MEAGRE_ROUNDS = 0.1, 3  # its share of the time, and its rounds that remove little
 SELECT = (1, 3, 0, 3)  # runs take these in turn: tori need variety, and other graphs selection
 # Runs of chains take these in turn. Staying warm suits problems on which feasible solutions are
 # rare. The last one reheats the best solution.
@@ -25,6 +25,11 @@ SCHEDULES = Schedule(0.1, 5e-4), Schedule(0.1, 0.02), Schedule(0.1, 5e-4), Sched
 # At a local optimum a typical field exceeds its row's norm, unless large weights cancel there,
 # as those of penalties do. Below this ratio, chains are tried.
 CANCELLING = 0.8
+
+
+def peel(form: SpinForm, clock: Clock) -> Peeled:
+    """The reductions that the search and the proof share."""
+    return Peeled(rows_of(form.A), clock.share(PEELING), form.extra, MEAGRE_ROUNDS)
 
 
 class Search:
@@ -36,14 +41,13 @@ class Search:
 
     def __init__(
         self,
-        form: SpinForm,
+        peeled: Peeled,
         seed: int,
         clock: Clock,
         report: Callable[[np.ndarray], None],
         report_all: bool = False,
     ) -> None:
-        self.peeled = Peeled(rows_of(form.A), clock.share(PEELING))
-        self.graph, self.seed, self.clock = self.peeled.core, seed, clock
+        self.peeled, self.graph, self.seed, self.clock = peeled, peeled.core, seed, clock
         self.report, self.report_all = report, report_all
         self.members: list[tuple[float, np.ndarray]] = []
         self.chains: Chains | None = None

@@ -50,11 +50,28 @@ def attend(run: Run, conduct: Callable[[], Solution], tick: Callable[[], None]) 
         _wait(result, tick)
         if not ours:
             raise
-        seconds = result.result().seconds  # in the text, so that Python shows each such warning
-        advice = f"press Ctrl-C again within {SECOND_PRESS:g} s to stop the program"
-        message = f"solve was interrupted after {seconds:.3f} s, and returns its best; {advice}"
-        warnings.warn(message, Interrupted, stacklevel=3)
+        _warn(result.result())
     return result.result()
+
+
+def attend_briefly(run: Run, conduct: Callable[[], Solution]) -> Solution:
+    """In this thread, for a run with no tree and no file, which would hardly outlast a new one."""
+    try:
+        run.prepare()
+        return conduct()
+    except BaseException as error:
+        if not (_is_ctrl_c(error) and _is_first_press()):
+            raise
+        run.interrupt()
+        _warn(run.result())
+        return run.result()
+
+
+def _warn(best: Solution) -> None:
+    """The seconds are in the text, so that Python shows each such warning."""
+    advice = f"press Ctrl-C again within {SECOND_PRESS:g} s to stop the program"
+    message = f"solve was interrupted after {best.seconds:.3f} s, and returns its best; {advice}"
+    warnings.warn(message, Interrupted, stacklevel=4)
 
 
 def _wait(result: "Future[Solution]", tick: Callable[[], None]) -> None:

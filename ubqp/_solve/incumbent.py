@@ -13,7 +13,6 @@ from ubqp._base.display import History, Summary
 from ubqp._model.problem import Problem
 from ubqp._model.spins import Certificate
 
-SMALLEST_GAP = 1e-6  # where the values lie on no lattice, a proof ends here
 RESOLUTION = 0.002  # of the time so far: bounds that follow each other faster share a row
 
 
@@ -42,6 +41,8 @@ class Solution(Summary):
         "seconds", "value" and "bound", whenever the value or the bound improved.
     solutions, values : (k, n) and (k,) arrays
         The best distinct solutions found, best first; row 0 is `x`.
+    complete : bool
+        Whether `solutions` are proved to be the best that exist.
     """
 
     x: np.ndarray
@@ -56,11 +57,14 @@ class Solution(Summary):
     history: History
     solutions: np.ndarray
     values: np.ndarray
+    complete: bool
     _certificate: Certificate
 
     def _rows(self) -> dict[str, object]:
         rows = {"value": self.value, "bound": self.bound, "gap": f"{self.gap:.3%}"}
-        return rows | {"status": self.status, "bound_kind": self.bound_kind}
+        rows |= {"status": self.status, "bound_kind": self.bound_kind}
+        several = {"solutions": len(self.values), "complete": self.complete}
+        return rows | several if len(self.values) > 1 else rows
 
 
 def relative_gap(value: float, bound: float) -> float:
@@ -84,12 +88,13 @@ class Incumbent:
         starts: Sequence[np.ndarray] = (),
     ) -> None:
         self.problem, self.form, self.done = problem, problem._form, done
-        self.gap = gap or (0.0 if self.form.lattice else SMALLEST_GAP)
+        self.gap = gap or 0.0
         self.wants_gap, self.target, self.wanted = gap is not None, target, wanted
         self.began, self.nodes, self._lock = time.perf_counter(), 0, threading.RLock()
         self.certificate = Certificate("termwise", self.form.termwise)
         self.bound = self.form.attainable(self.form.termwise)
         self.kept: list[tuple[Fraction, np.ndarray]] = []  # distinct, and best first
+        self.listed = False  # all of the best solutions have been offered
         self._keys: set[bytes] = set()
         self._history: list[tuple[float, float, float]] = []
         for x in (*starts, self.form.decode(np.ones(self.form.size))):
@@ -106,6 +111,11 @@ class Incumbent:
     @property
     def optimal(self) -> bool:
         return self.certificate.kind != "probabilistic" and self.value >= self.bound
+
+    @property
+    def complete(self) -> bool:
+        all_optimal = len(self.kept) == self.wanted and self.kept[-1][0] == self.value
+        return self.listed or (self.optimal and (all_optimal or not self.problem.n))
 
     @property
     def within_gap(self) -> bool:
@@ -167,6 +177,7 @@ class Incumbent:
                 history=History.of(("seconds", "value", "bound"), self._history),
                 solutions=np.array([x for _, x in self.kept]),
                 values=np.array([float(self.form.sign * value) for value, _ in self.kept]),
+                complete=self.complete,
                 _certificate=self.certificate,
             )
 
@@ -186,8 +197,7 @@ class Incumbent:
         self._history.append((seconds, value, bound))
 
     def _check_if_done(self) -> None:
-        complete = len(self.kept) == self.wanted
-        if self.optimal and complete and self.kept[-1][0] == self.value:
+        if self.optimal and self.complete:
             self.done.set()
         if self.on_target or (self.wants_gap and self.within_gap and self.wanted == 1):
             self.done.set()

@@ -9,10 +9,8 @@ import weakref
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import numpy as np
-
 from ubqp._io.files import sync_folder
-from ubqp._verify.files import PROOF_FORMAT, PROOF_VERSION, Claim
+from ubqp._verify.files import PROOF_FORMAT, PROOF_VERSIONS, Claim, Proof
 
 INLINE = 2**18  # bytes up to which a proof lies in the result itself
 
@@ -33,13 +31,13 @@ class Log:
     That file has a fresh name, so the result that `output` still holds keeps its own proof.
     """
 
-    def __init__(self, output: Path, fingerprint: str, parts: np.ndarray) -> None:
+    def __init__(self, output: Path, fingerprint: str, proof: Proof) -> None:
         self.path = output.with_name(f"{output.name[:200]}.{uuid.uuid4().hex[:8]}.proof")
         self._pending, self._length, self._digest = bytearray(), 0, hashlib.sha256()
         self._file: BinaryIO | None = None
         self._written: weakref.WeakSet[Claim] = weakref.WeakSet()
-        header = {"format": PROOF_FORMAT, "version": PROOF_VERSION, "problem": fingerprint}
-        self._append(_line(header | {"parts": parts.tolist()}))
+        header = {"format": PROOF_FORMAT, "version": PROOF_VERSIONS[-1], "problem": fingerprint}
+        self._append(_line(header | {"removed": proof.removed, "parts": proof.parts.tolist()}))
 
     def add(self, claim: Claim) -> None:
         """Append a claim, unless it is there already."""

@@ -32,7 +32,8 @@ class Progress:
         value, bound = run.incumbent.figures()
         self._bar.n = min(1.0, seconds / limit if limit else run.done)
         text = f"{seconds:.0f} s, {run.stage}: value {value:.10g}, bound {bound:.10g}"
-        text += f", {run.incumbent.nodes:,} nodes" if run.stage == "proving" else ""
+        counts = {"proving": f", {run.incumbent.nodes:,} nodes", "eliminating": f", {run.done:.0%}"}
+        text += counts.get(run.stage, "")
         self._bar.set_description_str(text)
 
     def close(self) -> None:

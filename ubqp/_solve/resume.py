@@ -26,7 +26,7 @@ class Stored:
         if self.certificate.kind != "tree":  # a tree gives its bound once it stands
             run.incumbent.offer_bound(self.certificate)
         if self.proof is not None:
-            run.plant(self.proof)
+            run.plant(stored=self.proof)
 
 
 def read_stored(problem: Problem, path: Path) -> Stored:

@@ -1,32 +1,36 @@
-"""One run: what was asked for, and the incumbent and the tree that it improves.
-
-The modules that load numba are imported only by the runs that need them.
-"""
+"""One run: what was asked for, and the incumbent and the tree that it improves."""
 
 import threading
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ubqp._base import costs
 from ubqp._base.clock import Clock
 from ubqp._base.cluster import Cluster
 from ubqp._base.errors import check_finite, check_integer, check_real
 from ubqp._model.problem import Problem
 from ubqp._model.spins import Certificate
-from ubqp._proof.enumeration import MAX_ENUMERATED, enumerate_best
+from ubqp._proof.core import Core
+from ubqp._proof.node import Job, Outcome
+from ubqp._proof.tolerance import SMALLEST_GAP
+from ubqp._proof.tree import Tree
+from ubqp._proof.whole import FEW, Whole
+from ubqp._sdp.cholesky import OutOfTime
 from ubqp._verify.files import Proof
 
-from .incumbent import Incumbent, Solution
+from .incumbent import Incumbent, Solution, relative_gap
+from .loop import REDUCING, Loop
 from .neighbours import explore_neighbours
+from .warm_up import compile_kernels, compile_small_kernels
 
-if TYPE_CHECKING:
-    from ubqp._proof.node import Job, Outcome
-    from ubqp._proof.tree import Tree
-
-GRACE = 0.1  # seconds past a limit, which let most enumerations and further solutions finish
+GRACE = 0.1  # seconds past a limit, which let most small problems and further solutions finish
+# For several solutions, a whole problem is eliminated if that takes at most this share of the time
+# limit; or with no limit, so many estimated seconds.
+LISTING_SHARE, LISTING_SECONDS = 0.5, 20.0
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,8 @@ class Run:
         cluster: Cluster | None = None,
     ) -> None:
         self.problem, self.request, self.starts, self.cluster = problem, request, starts, cluster
-        self.clock, self.lock = Clock.after(request.time_limit), threading.Lock()
+        self.clock = replace(Clock.after(request.time_limit), show=self._show_elimination)
+        self.lock = threading.Lock()
         wishes = request.gap, request.target, request.solutions
         self.incumbent = Incumbent(problem, self.clock.halt, *wishes, starts)
         self.tree: Tree | None = None
@@ -73,25 +78,24 @@ class Run:
 
     def prepare(self) -> None:
         """Compile or load the kernels, off the clock."""
-        if self.problem.n > MAX_ENUMERATED and not self.clock.halt.is_set():
+        if not self.clock.halt.is_set():
             began = time.perf_counter()
-            from .warm_up import compile_kernels
-
-            compile_kernels()
+            compile_small_kernels() if self.problem.n <= FEW else compile_kernels()
             paused = time.perf_counter() - began
             self.incumbent.began += paused
             self.clock = replace(self.clock, deadline=self.clock.deadline + paused)
 
     def work(self) -> None:
-        if self.problem.n <= MAX_ENUMERATED:
-            self._enumerate()
+        few, several = self.problem.n <= FEW, self.request.solutions > 1
+        if self.problem.n and (few or (several and not self.clock.expired())):
+            with suppress(OutOfTime):
+                self._list_the_best()
+        if few or (self.incumbent.complete and self.incumbent.optimal):
             return
         if not self.clock.halt.is_set():
-            from .loop import Loop
-
             Loop(self).work()
-        if self.request.solutions > 1:
-            explore_neighbours(self.incumbent, self._overtime(GRACE))
+        if several and not self.incumbent.complete:
+            explore_neighbours(self.incumbent, self._overtime())
 
     def interrupt(self) -> None:
         self._interrupted.set()
@@ -100,30 +104,34 @@ class Run:
     def result(self, final: bool = True) -> Solution:
         if self._interrupted.is_set() or not final:
             return self.incumbent.solution("interrupted")
+        if self.tolerable():
+            return self.incumbent.solution("gap")
         timed = self.request.time_limit is not None
         return self.incumbent.solution("time_limit" if timed else "finished")
 
-    def plant(self, stored: Proof | None = None) -> None:
-        """Start a tree, or take up a stored one."""
-        from ubqp._proof.parts import provable
-        from ubqp._proof.tree import Tree
+    def tolerable(self) -> bool:
+        """Whether the proof has come as close as ties among real weights may allow."""
+        close = relative_gap(*self.incumbent.figures()) <= SMALLEST_GAP
+        return close and self.tree is not None and self.tree.within_tolerance()
 
-        if not provable(self.problem):
-            return
-        tree = Tree(self.problem, self.incumbent.x, self.incumbent.gap, stored, self.observed)
+    def plant(self, removed: Sequence[int] = (), stored: Proof | None = None) -> None:
+        """Start a tree on what is left when these spins are removed, or take up a stored one."""
+        clock = self.clock.share(REDUCING) if stored is None else Clock()
+        core = Core(self.problem, removed if stored is None else stored.removed, clock)
+        incumbent = self.incumbent
+        tree = Tree(incumbent.form, core, incumbent.x, incumbent.gap, stored, self.observed)
         with self.lock:
             self.tree = tree
             self._exchange(tree)
 
-    def take(self, budget: float) -> "Job | None":
-        """A node to work on, if one waits. `budget` is that of the whole tree."""
+    def take(self, budget: float, credit: float = 0.0, searched: float = 0.0) -> Job | None:
+        """A job, if a node waits. `budget` is that of the whole tree."""
         assert self.tree is not None
         with self.lock:
             self._exchange(self.tree)
-            known = self.incumbent.value, self.incumbent.bound
-            return self.tree.take(*known, self.request.seed, budget - self.tree.work)
+            return self.tree.take(self.request.seed, budget - self.tree.work, credit, searched)
 
-    def give(self, job: "Job", outcome: "Outcome") -> None:
+    def give(self, job: Job, outcome: Outcome) -> None:
         assert self.tree is not None
         with self.lock:
             self.tree.give(job, outcome)
@@ -135,18 +143,34 @@ class Run:
         with self.lock:
             return self.result(final), self.tree.hand_over() if self.tree else None
 
-    def _exchange(self, tree: "Tree") -> None:
-        self.incumbent.offer(tree.combine(self.incumbent.x))
-        self.incumbent.offer_bound(Certificate("tree", tree.bound))
+    def _exchange(self, tree: Tree) -> None:
+        incumbent = self.incumbent
+        value, x = incumbent.kept[0]
+        incumbent.offer(tree.combine(x, value))
+        incumbent.offer_bound(Certificate("tree", tree.bound))
+        tree.tolerance.value, tree.tolerance.bound = incumbent.value, incumbent.bound
 
-    def _overtime(self, seconds: float) -> Clock:
-        return Clock(self.clock.deadline + seconds, self._interrupted)
+    def _show_elimination(self, share: float) -> None:
+        self.stage, self.done = "eliminating", share
 
-    def _enumerate(self) -> None:
-        best, complete = enumerate_best(self.problem, self.request.solutions, self._overtime(GRACE))
-        for x in best:
+    def _overtime(self) -> Clock:
+        return replace(self.clock, deadline=self.clock.deadline + GRACE, halt=self._interrupted)
+
+    def _list_the_best(self) -> None:
+        """By eliminating the whole problem, if that is within reach. May raise OutOfTime."""
+        timed, clock = self.request.time_limit is not None, self._overtime()
+        seconds = LISTING_SHARE * self.clock.left() if timed else LISTING_SECONDS
+        if self.problem.n > max(FEW, seconds / costs.TABLE_STEP):
+            return
+        whole = Whole(self.problem, seconds, clock)
+        if whole.plan is None:
+            return
+        for x in whole.best(self.request.solutions, clock):
             self.incumbent.offer(x)
-            if self._overtime(2 * GRACE).expired():
-                break
-        if complete:
+            if clock.expired():
+                return
+        self.incumbent.listed = True
+        if self.problem.n <= FEW:
             self.incumbent.offer_bound(Certificate("enumeration", self.incumbent.value))
+        elif self.tree is None:
+            self.plant(stored=whole.proof())

@@ -26,6 +26,7 @@ class State:
     wants_gap: bool = False
     remote: bool = False  # nodes go to a cluster
     first_slice: float = 0.0  # estimated seconds of the root's first bound
+    easy: bool = False  # eliminating the whole core costs little more than that
     # Where the run stands
     expired: bool = False
     within_gap: bool = False
@@ -49,10 +50,10 @@ class State:
 
 def next_step(state: State) -> Step:
     """At the end it waits for its own threads, but never for a cluster, which may be silent."""
-    if state.proving and state.waiting_nodes and state.free_worker:
+    if state.proving and state.waiting_nodes and state.free_worker and not state.easy:
         return Step.SEND
     if state.busy < state.threads and not state.expired:
-        due = state.proving and not state.remote and _proof_is_due(state)
+        due = state.proving and (state.easy or not state.remote) and _proof_is_due(state)
         if due and state.waiting_nodes:
             return Step.PROVE
         if _search_may_gain(state):
@@ -62,7 +63,7 @@ def next_step(state: State) -> Step:
 
 def _proof_is_due(state: State) -> bool:
     spent = state.search_seconds + state.proof_seconds
-    if not state.can_search:
+    if state.easy or not state.can_search:
         return True
     if state.wants_gap:
         return state.runs >= FIRST_RUNS and state.proof_seconds <= WITH_GAP * spent

@@ -11,8 +11,9 @@ from ubqp._base.cluster import Cluster
 from ubqp._base.errors import check_path
 from ubqp._base.machine import available_cores
 from ubqp._model.problem import Problem, as_problem
+from ubqp._proof.whole import FEW
 
-from .guard import attend, sigterm_as_interrupt
+from .guard import attend, attend_briefly, sigterm_as_interrupt
 from .incumbent import Solution
 from .initial import initial_solutions
 from .progress import Progress
@@ -94,6 +95,8 @@ def solve(
     with ExitStack() as stack:
         cluster = None if scheduler is None else stack.enter_context(Cluster(scheduler, time_limit))
         run = Run(problem, request, starts, cluster)
+        if problem.n <= FEW and place is None and stored is None:
+            return attend_briefly(run, partial(_conduct, run, None, None))
         bar = stack.enter_context(closing(Progress(run, progress)))
         if place is not None:
             stack.enter_context(sigterm_as_interrupt(pass_on=True))

@@ -110,7 +110,7 @@ class Store:
                 _remove(self._log.path)
 
     def _append(self, proof: Proof) -> dict[str, Any]:
-        self._log = self._log or Log(self.path, self._fingerprint, proof.parts)
+        self._log = self._log or Log(self.path, self._fingerprint, proof)
         for claim in chain.from_iterable(proof.claims.values()):
             self._log.add(claim)
         return self._log.entry()

@@ -12,15 +12,18 @@ import numpy as np
 
 from ubqp._base.clock import Clock
 from ubqp._base.kernels.graph import matrix_of
-from ubqp._base.kernels.jit import cached
+from ubqp._base.kernels.jit import cached, rows_of
 from ubqp._base.machine import available_cores
 from ubqp._base.processes import can_start_python, start_python
 from ubqp._model.problem import Problem
+from ubqp._proof.buckets.orders import find_order
+from ubqp._proof.buckets.plan import TYPES, Gains, Plan
+from ubqp._proof.buckets.tables import Tables
 from ubqp._sdp.cuts.lbfgs import ascend
 from ubqp._sdp.cuts.tightened import warm_up_cuts
 from ubqp._sdp.mixing import Mixer
 from ubqp._search.chains import Chains
-from ubqp._search.pool import Search
+from ubqp._search.pool import Search, peel
 from ubqp._search.runs import fixed_runs
 
 HELPER_SECONDS = 120  # after which the helper's share is compiled here
@@ -44,18 +47,38 @@ def _compile_once() -> None:
         helper = None
         if can_start_python() and available_cores() > 1 and cached(ascend) is False:
             with suppress(OSError):
-                helper = stack.enter_context(start_python(warm_up_cuts.__module__, "warm_up_cuts"))
+                helper = stack.enter_context(start_python(__name__, "helpers_share"))
         _warm_up_search()
+        _warm_up_tables(TYPES[:2])
         if helper is not None:
             with suppress(subprocess.TimeoutExpired):
                 helper.wait(HELPER_SECONDS)
+    helpers_share()
+
+
+def helpers_share() -> None:
     warm_up_cuts()
+    _warm_up_tables(TYPES[2:])
+    find_order(rows_of(Problem.from_graph({(0, 1): 1, (1, 2): 1})._form.A), math.inf, Clock())
+
+
+@cache
+def compile_small_kernels() -> None:
+    """All that a problem of few variables needs."""
+    _warm_up_tables(TYPES[-1:])
+
+
+def _warm_up_tables(types: tuple[type, ...]) -> None:
+    ends = np.arange(2, dtype=np.uint32)
+    for dtype in types:
+        gains = Gains(3, (ends, ends + 1, np.ones(2)), (dtype,))
+        Tables(Plan(gains, np.arange(3), 2), 0).fill(Clock())
 
 
 def _warm_up_search() -> None:
     weights = {(i, (i + step) % 40): math.cos(i * step) for i in range(40) for step in (1, 2, 7)}
     form = Problem.from_graph(weights | {(0, 40): 1.0})._form
-    search = Search(form, 0, Clock(), lambda _: None)
+    search = Search(peel(form, Clock()), 0, Clock(), lambda _: None)
     with ThreadPoolExecutor(1) as thread:
         list(fixed_runs(search, thread))
     search.chains = Chains(matrix_of(search.graph))

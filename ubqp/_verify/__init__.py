@@ -1,12 +1,18 @@
 """Recheck a stored result from the problem alone, in NumPy and SciPy, with no solver's code.
 
-To audit a proof of optimality, read these four in order:
+To audit a proof of optimality, read these in order:
 
     result.py        the solutions, the gap and the status, and which argument gives the bound
     objective.py     the problem as a sum of terms w s_i s_j, and the lattice of its values
+    reductions.py    spins that can be removed, and what takes their place
     tree.py          the leaves cover every solution
-    semidefinite.py  a leaf's bound holds, in exact integer arithmetic
+
+Then read the rule for each way of closing a leaf that the proof uses. All work in integers:
+
+    semidefinite.py  a bound from inequalities and a factor
+    optimum.py       the same with nothing to spare, where the leaf holds one best solution
+    elimination.py   the maximum itself, from tables whose numbers are those of limbs.py
 
 Nothing that `files.py` reads or `factor.py` proposes is trusted: a fault there can only make a true
-proof fail. `enumeration.py` and `chance.py` serve the two kinds of bound that have no leaves.
+proof fail. `chance.py` tests the one kind of bound that is no proof.
 """

@@ -8,7 +8,7 @@ import mmap
 import numbers
 import os
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
@@ -17,12 +17,14 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from .elimination import Elimination
 from .objective import Terms
+from .optimum import Optimum
 from .rejected import Rejected, Unreadable, require
 from .semidefinite import Semidefinite
 
-RESULT_FORMAT, RESULT_VERSIONS = "ubqp-solution", (1, 2)
-PROOF_FORMAT, PROOF_VERSION = "ubqp-proof", 1
+RESULT_FORMAT, RESULT_VERSIONS = "ubqp-solution", (1, 2, 3)
+PROOF_FORMAT, PROOF_VERSIONS = "ubqp-proof", (1, 2)
 MALFORMED = (LookupError, TypeError, ValueError, ArithmeticError, AttributeError, RecursionError)
 Path = tuple[tuple[int, int, int], ...]
 
@@ -37,7 +39,12 @@ class Evidence(Protocol):
         """Its fields in the claim's line, and the arrays that follow."""
 
 
-WAYS = {"semidefinite": Semidefinite.read}  # the inverse of each one's `stored`
+# The inverse of each one's `stored`
+WAYS: dict[str, Callable[..., Evidence]] = {
+    "semidefinite": Semidefinite.read,
+    "optimum": Optimum.read,
+    "elimination": Elimination.read,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +58,8 @@ class Claim:
 
 
 class Proof(NamedTuple):
-    parts: np.ndarray  # the part of each variable
+    removed: list[int]  # the variables that the reductions remove, in turn
+    parts: np.ndarray  # the part of each variable that is left
     claims: dict[int, list[Claim]]  # by part
 
 
@@ -108,14 +116,17 @@ def read_proof(record: dict[str, Any], path: str | os.PathLike[str]) -> Proof | 
     reader = _Reader(data)
     header = reader.line()
     require(header["format"] == PROOF_FORMAT, "its proof is of an unknown format")
-    require(header["version"] == PROOF_VERSION, "its proof needs a later ubqp")
+    require(header["version"] in PROOF_VERSIONS, "its proof needs a later ubqp")
     require(header["problem"] == record["problem"], "its proof belongs to another problem")
-    claims = defaultdict(list)
+    claims: defaultdict[int, list[Claim]] = defaultdict(list)
     while reader.place < len(whole):
         claim = reader.claim()
+        if isinstance(claim.evidence, Elimination) and not claim.path:
+            claims[claim.part].clear()  # it is exact, and replaces the part's tree
         claims[claim.part].append(claim)
     require(reader.place == len(whole), "its proof runs past its stated end")
-    return Proof(np.array(header["parts"], np.int64), dict(claims))
+    removed = [index(spin) for spin in header.get("removed", [])]
+    return Proof(removed, np.array(header["parts"], np.int64), dict(claims))
 
 
 def _proof_bytes(entry: dict[str, Any], folder: str) -> bytes | mmap.mmap:

@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-SCALE = 4
-FINEST = 256  # a lattice is used if all coefficients are multiples of 1 / FINEST
+SCALE = 8
 
 
 class Terms(NamedTuple):
@@ -55,11 +54,14 @@ def spin_terms(problem: Any) -> tuple[Fraction, Terms]:
     """
     Q, h, n = problem.quadratic.tocoo(), problem.linear, problem.n
     if problem.kind == "cut":
-        pairs, anchored = -2 * Q.data, []
+        pairs, anchored = -4 * Q.data, []
     elif problem.kind == "qubo":
-        pairs, anchored = Q.data, [(Q.row, Q.data), (Q.col, Q.data), (np.arange(n), 2 * h)]
+        pairs, anchored = (
+            2 * Q.data,
+            [(Q.row, 2 * Q.data), (Q.col, 2 * Q.data), (np.arange(n), 4 * h)],
+        )
     else:
-        pairs, anchored = 4 * Q.data, [(np.arange(n), 4 * h)] if h.any() else []
+        pairs, anchored = 8 * Q.data, [(np.arange(n), 8 * h)] if h.any() else []
     i = np.concatenate([Q.row, *(spins for spins, _ in anchored)])
     j = np.concatenate([Q.col, np.full(len(i) - len(Q.col), n)])
     w = np.concatenate([pairs, *(weights for _, weights in anchored)])
@@ -74,23 +76,33 @@ def termwise_bound(problem: Any) -> Fraction:
     return exact_sum(np.r_[best, sign * problem.offset])
 
 
-def lattice_step(problem: Any, terms: Terms) -> Fraction:
+def whole_weights(w: np.ndarray) -> tuple[list[int], Fraction]:
+    """The weights as integers of any size, and their unit."""
+    ratios = [weight.as_integer_ratio() for weight in w.tolist()]
+    finest = max((denominator for _, denominator in ratios), default=1)
+    return [top * (finest // bottom) for top, bottom in ratios], Fraction(1, finest)
+
+
+def lattice_step(terms: Terms) -> Fraction:
     """A number whose multiples hold every difference of two values; 0 if there is none.
 
     With s = 1 - 2b, a term is w (1 - 2 b_i - 2 b_j + 4 b_i b_j), and each b is 0 or 1.
     """
-    weights = np.r_[problem.quadratic.data, problem.linear]
-    scale = 1
-    while (weights * scale % 1).any():
-        if scale == FINEST:
+    divisor = Fraction(0)
+    for size in np.unique(np.abs(terms.w)).tolist():
+        divisor = _common_divisor(divisor, Fraction(size))
+        if size > divisor * 2**56:
             return Fraction(0)
-        scale *= 2
-    if np.abs(weights).sum() * scale > 2**54:  # the sums below must fit in 63 bits
+    if not divisor or np.abs(terms.w).sum() > divisor * 2**56:  # the sums below must fit in int64
         return Fraction(0)
-    whole = (terms.w * scale).astype(np.int64)
+    whole = (terms.w / float(divisor)).astype(np.int64)
     W = sparse.csr_array((whole, (terms.i, terms.j)), shape=(terms.size, terms.size))
     coefficients = np.r_[2 * (W + W.T).sum(axis=1), 4 * W.data]
-    return Fraction(int(np.gcd.reduce(coefficients)), scale * SCALE)
+    return int(np.gcd.reduce(coefficients)) * divisor / SCALE
+
+
+def _common_divisor(a: Fraction, b: Fraction) -> Fraction:
+    return Fraction(math.gcd(a.numerator, b.numerator), math.lcm(a.denominator, b.denominator))
 
 
 def lowered(bound: Fraction, some_value: Fraction, step: Fraction) -> Fraction:

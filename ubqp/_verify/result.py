@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from .chance import probable_bound
-from .enumeration import MOST_VARIABLES, enumerated_bound
+from .elimination import Elimination
 from .files import Proof, malformed_is_rejected, read_proof, read_result, stored_label
 from .objective import lattice_step, lowered, sign_of, spin_terms, termwise_bound, value_at
 from .rejected import Rejected, require
 from .semidefinite import Semidefinite
 from .tree import tree_bound
 
+MOST_ENUMERATED, ENUMERATED_AT_ONCE = 24, 21  # variables
 UNPROVED_STATUSES = ("gap", "target", "finished", "time_limit", "interrupted")
 
 
@@ -89,7 +90,7 @@ def proved_bound(problem: Any, record: dict[str, Any], proof: Proof | None) -> F
     A proof is checked even if the bound does not rest on it, since a resumed run would.
     """
     constant, terms = spin_terms(problem)
-    step, kind = lattice_step(problem, terms), record["bound_kind"]
+    step, kind = lattice_step(terms), record["bound_kind"]
     some_value = constant + terms.at_all_ones()
     require(isinstance(record["bound"], int | float), "its bound is no number")
     require(kind == "probabilistic" or record["steps"] == 0, f"a {kind} bound takes no steps")
@@ -106,8 +107,9 @@ def proved_bound(problem: Any, record: dict[str, Any], proof: Proof | None) -> F
     elif kind == "termwise":
         bound = termwise_bound(problem)
     elif kind == "enumeration":
-        require(problem.n <= MOST_VARIABLES, "there are too many variables to enumerate")
-        bound = constant + enumerated_bound(terms)
+        require(problem.n <= MOST_ENUMERATED, "there are too many variables to enumerate")
+        conditioned = max(0, terms.size - ENUMERATED_AT_ONCE)
+        bound = constant + min(Elimination(np.arange(terms.size), conditioned).bounds(terms))
     else:
         require(kind == "probabilistic", f"the kind of bound {kind!r} is unknown")
         y, anchored = np.array(record["y"], float), terms.size > problem.n

@@ -39,6 +39,18 @@ class Semidefinite:
     unit: float = 1.0
 
     def bounds(self, terms: Terms) -> Iterator[Fraction]:
+        added, (n, i, j, w) = self.with_slacks(terms)
+        if not w.any():
+            yield added
+            return
+        shift = grid_shift(Terms(n, i, j, w), self.y)
+        M = symmetric(n, i, j, rounded(w, shift))  # s'Ms is twice the sum, on the grid
+        errors = len(w)  # each weight moved by at most 1/2, and stands in M twice
+        for diagonal, others in residuals(M, self.y, shift):
+            yield added + (_sum(diagonal) + others + errors) / Fraction(2) ** (shift + 1) / SCALE
+
+    def with_slacks(self, terms: Terms) -> tuple[Fraction, Terms]:
+        """A constant, and terms between different spins, whose sum is nowhere lower."""
         require(0 < self.unit < math.inf, "the multipliers' unit is out of range")
         added = Fraction(0)
         for family, literals, multipliers in self.inequalities:
@@ -48,8 +60,7 @@ class Semidefinite:
             added += constant
         inner = terms.i == terms.j
         outer = Terms(terms.size, terms.i[~inner], terms.j[~inner], terms.w[~inner])
-        added += exact_sum(terms.w[inner]) / SCALE
-        return (added + bound / SCALE for bound in _quadratic_bounds(outer, self.y))
+        return added + exact_sum(terms.w[inner]) / SCALE, outer
 
     def stored(self) -> tuple[dict[str, Any], list[np.ndarray]]:
         rows, arrays = (0, []) if self.y is None else (len(self.y), [self.y.astype("<f8")])
@@ -95,40 +106,42 @@ def _slacks(size: int, family: str, literals: np.ndarray, g: np.ndarray) -> tupl
     return Terms(size, spins[:, a].ravel(), spins[:, b].ravel(), w.ravel()), constant * exact_sum(g)
 
 
-def _quadratic_bounds(terms: Terms, y: np.ndarray | None) -> Iterator[Fraction]:
-    """Bounds on the sum of w s_i s_j, in integers on a grid, from ever more digits of L."""
+def grid_shift(terms: Terms, y: np.ndarray | None) -> int:
+    """The power of two that brings the weights and y to the grid."""
     n, i, j, w = terms
-    if not w.any():
-        yield Fraction(0)
-        return
     row_sums = np.bincount(i, np.abs(w), n) + np.bincount(j, np.abs(w), n)
     if y is not None:
         require(y.shape == (n,) and (np.abs(y) <= LARGEST).all(), "y does not fit the problem")
         row_sums += 2 * SCALE * np.abs(y)
-    shift = GRID_BITS - math.frexp(row_sums.max())[1]
-    upper = sparse.csr_array((_rounded(w, shift), (i, j)), shape=(n, n))
-    M = upper + upper.T  # s'Ms is twice the sum, on the grid
-    errors = len(w)  # each weight moved by at most 1/2, and stands in M twice
+    return GRID_BITS - math.frexp(row_sums.max())[1]
+
+
+def symmetric(n: int, i: np.ndarray, j: np.ndarray, entries: np.ndarray) -> sparse.csr_array:
+    upper = sparse.csr_array((entries, (i, j)), shape=(n, n))
+    return upper + upper.T
+
+
+def residuals(M: Any, y: np.ndarray | None, shift: int) -> Iterator[tuple[np.ndarray, int]]:
+    """The diagonal of M + L L', and a bound on the sizes of its other entries and of all errors.
+
+    L is taken to ever more digits. It has the sparse columns `head`, and `tail` in the rows `core`.
+    """
     if y is None:
-        yield (_termwise(M) + errors) / Fraction(2) ** (shift + 1)
+        yield M.diagonal(), _off_diagonal(M)
         return
-    factor = propose_factor(np.ldexp(2 * SCALE * y, shift), M)
-    for limbs in (2, 3):
-        yield (_with_factor(M, *factor, limbs) + errors) / Fraction(2) ** (shift + 1)
-
-
-def _with_factor(M: Any, head: Any, core: np.ndarray, tail: np.ndarray, limbs: int) -> int:
-    """A bound on s'(M + L L')s. L has the sparse columns `head`, and `tail` in the rows `core`."""
+    head, core, tail = propose_factor(np.ldexp(2 * SCALE * y, shift), M)
     increasing = (np.diff(core, prepend=-1) > 0).all()  # a repeated row would count twice
     require(increasing and len(tail) == len(core), "the factor does not fit the problem")
-    head_errors = 0
-    if head.shape[1]:
-        product, head_errors = _gram(head, limbs)
-        M = M + product
-    inside = M[core][:, core]
-    outside = _termwise(M) - _termwise(inside)
-    product, tail_errors = _gram(tail, limbs)
-    return outside + _termwise(product + inside.toarray()) + head_errors + tail_errors
+    for limbs in (2, 3):
+        product, head_errors = _gram(head, limbs) if head.shape[1] else (0, 0)
+        R = M + product
+        inside, diagonal = R[core][:, core], R.diagonal()
+        product, tail_errors = _gram(tail, limbs)
+        diagonal[core] += product.diagonal()
+        others = (
+            _off_diagonal(R) - _off_diagonal(inside) + _off_diagonal(product + inside.toarray())
+        )
+        yield diagonal, others + head_errors + tail_errors
 
 
 def _gram(L: Any, limbs: int) -> tuple[Any, int]:
@@ -148,16 +161,15 @@ def _gram(L: Any, limbs: int) -> tuple[Any, int]:
         require(_longest_row(K[-1]) < 4.0**LIMB_BITS, "a limb is too long")
     total = errors = 0
     for a, b in combinations_with_replacement(range(limbs), 2):
-        product = _rounded(K[a] @ K[b].T, -2 * shift - (a + b) * bits)
+        product = rounded(K[a] @ K[b].T, -2 * shift - (a + b) * bits)
         total = total + (product if a == b else product + product.T)
         errors += product.size  # each stored entry moved by at most 1/2, and is used at most twice
     return total, errors
 
 
-def _termwise(M: Any) -> int:
-    """The trace plus the size of every other entry, which s'Ms cannot exceed."""
-    diagonal = M.diagonal()
-    return _sum(abs(M.data if sparse.issparse(M) else M)) - _sum(abs(diagonal)) + _sum(diagonal)
+def _off_diagonal(M: Any) -> int:
+    """The sum of the sizes of the entries off the diagonal."""
+    return _sum(abs(M.data if sparse.issparse(M) else M)) - _sum(abs(M.diagonal()))
 
 
 def _sum(integers: np.ndarray) -> int:
@@ -170,7 +182,7 @@ def _longest_row(L: Any) -> float:
     return float((L * L).sum(axis=1).max(initial=0))
 
 
-def _rounded(values: Any, shift: int) -> Any:
+def rounded(values: Any, shift: int) -> Any:
     return _entrywise(lambda x: np.rint(np.ldexp(x, shift)).astype(np.int64), values)
 
 

@@ -8,12 +8,14 @@ import numpy as np
 
 from .files import Claim, Path, Proof
 from .objective import Terms, lowered
+from .reductions import reduced
 from .rejected import require
 
 
 def tree_bound(terms: Terms, variables: int, step: Fraction, proof: Proof) -> Fraction:
-    """The sum, over the independent parts, of the largest bound of a leaf."""
-    parts, total = list(_parts(terms, variables, proof.parts)), Fraction(0)
+    """What the reductions earn, plus the largest bound of a leaf of each independent part."""
+    total, core = reduced(terms, variables, proof.removed)
+    parts = list(_parts(core, variables - len(proof.removed), proof.parts))
     require(proof.claims.keys() <= set(range(len(parts))), "a claim belongs to no part")
     for number, part in enumerate(parts):
         used = dict.fromkeys(claim for _, claim in leaves(proof.claims.get(number, []), part.size))
@@ -85,4 +87,4 @@ def _parts(terms: Terms, variables: int, labels: np.ndarray) -> Iterator[Terms]:
 def _grouped(labels: np.ndarray, count: int) -> list[np.ndarray]:
     """For each label from 0 to count - 1, the places that hold it, in order."""
     ends = np.cumsum(np.bincount(labels, minlength=count))
-    return np.split(np.argsort(labels, kind="stable"), ends[:-1])
+    return np.split(np.argsort(labels, kind="stable"), ends)[:count]

@@ -64,6 +64,17 @@ class Pool(NamedTuple):
         """A copy with only the inequalities whose multiplier is not 0, each once."""
         return Pool(*_distinct(tuple(self), len(self.multipliers)))
 
+    def tight_at(self, spins: np.ndarray, cyclic: bool) -> "Pool":
+        """A copy with only the inequalities whose slack is 0 at these spins."""
+        values = np.where(self.literals & 1, -1, 1) * spins[self.literals >> 1]
+        first, last = self.start[:-1].astype(np.int64), self.start[1:] - 1
+        if cyclic:  # just one of the steps around it changes the sign
+            following = np.roll(values, -1)
+            following[last] = -values[first]
+            values = values != following
+        sums = np.add.reduceat(values, first, dtype=np.int64)
+        return self._replace(multipliers=self.multipliers * (np.abs(sums) == 1)).active()
+
 
 @inline
 def sign_of(literal: int) -> float:

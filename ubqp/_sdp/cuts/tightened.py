@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
 
 import numpy as np
+from scipy import sparse
 
 from ubqp._base import costs
 from ubqp._base.clock import Clock
 from ubqp._base.kernels.graph import Terms, assemble, matrix_of, row_norms
-from ubqp._base.kernels.jit import aligned_zeros
+from ubqp._base.kernels.jit import aligned_zeros, rows_of
 from ubqp._sdp.mixing import sweep_rows
 from ubqp._sdp.point import unit_rows
 from ubqp._sdp.prover import Prover, rounding_noise
@@ -66,6 +67,11 @@ class Start:
     def cold(cls) -> "Start":
         return cls(Pool.of(), Pool.of(), 1.0, None)
 
+    def tight_at(self, spins: np.ndarray) -> "Start":
+        """With only the inequalities that these spins satisfy with equality."""
+        cliques, cycles = self.cliques.tight_at(spins, False), self.cycles.tight_at(spins, True)
+        return replace(self, cliques=cliques, cycles=cycles)
+
     @property
     def bytes(self) -> int:
         arrays = (*self.cliques, *self.cycles, self.V)
@@ -102,6 +108,7 @@ class Tightened:
     def __init__(self, size: int, terms: Terms, start: Start, seed: Sequence[int]) -> None:
         self.size, self.rng, self.work = size, np.random.default_rng(seed), 0.0
         self.terms, self.steps = terms, 0
+        self.care = 1  # times the usual steps in a round; with more, the multipliers jitter less
         self.estimates: list[float] = []  # one for each round with the present families; no bounds
         self.graph = assemble(size, *terms)
         starts, index, weight = self.graph
@@ -157,7 +164,7 @@ class Tightened:
                 self._add_cliques()
             if self.uses_cycles:
                 self._add_cycles()
-            self.estimates.append(self._advance(1.0, STEPS, clock))
+            self.estimates.append(self._advance(1.0, self.care * STEPS, clock))
             yield
             if stalled():
                 if not self.can_escalate:
@@ -231,12 +238,12 @@ class Tightened:
                 break
         return float(value) * self.unit
 
-    def _fixed(self, sweeps: int) -> Fixed:
-        """Assemble A(g) in float64, and run the mixing method on it."""
+    def with_slacks(self, state: Start) -> tuple[sparse.csr_array, float, int, float]:
+        """A(g) in float64, its constant, and the number and absolute sum of all that was added."""
         first, second, weights = self.terms
         lists = [(first, second, weights / self.unit)]
         constant, mass, count = 0.0, float(np.abs(lists[0][2]).sum()), len(weights)
-        for pool, cyclic in ((self.cliques.active(), False), (self.cycles.active(), True)):
+        for pool, cyclic in ((state.cliques, False), (state.cycles, True)):
             terms, added = slack_terms(tuple(pool), cyclic)
             summands = np.diff(pool.start) ** (1.0 if cyclic else 2.0)
             lists.append(terms)
@@ -244,13 +251,20 @@ class Tightened:
             mass += 2 * float(pool.multipliers @ summands)
             count += int(summands.sum()) + len(summands)
         starts, index, weight = assemble(self.size, *map(np.concatenate, zip(*lists, strict=True)))
+        A = matrix_of((starts, index, weight * (self.unit / 2)))
+        return A, constant * self.unit, count, mass * self.unit
+
+    def _fixed(self, sweeps: int) -> Fixed:
+        """Run the mixing method on A(g)."""
+        A, constant, count, mass = self.with_slacks(self.state())
+        starts, index, weight = rows_of(A)
         V, no_pull = self._room[0], np.zeros(0, np.float32)
         V[:] = self.V
-        sweep_rows((starts, index, np.float32(weight)), V, sweeps, MOMENTUM, no_pull, no_pull)
+        rows = starts, index, np.float32(2 * weight / self.unit)
+        sweep_rows(rows, V, sweeps, MOMENTUM, no_pull, no_pull)
         self.work += sweeps * costs.lagrangian_step(self.size, len(index), 0, V.shape[1])
-        A = matrix_of((starts, index, weight * (self.unit / 2)))
-        noise = rounding_noise(self.size, count, mass * self.unit)
-        return Fixed(Prover(A, Fraction(constant * self.unit), noise), unit_rows(V.astype(float)))
+        prover = Prover(A, Fraction(constant), rounding_noise(self.size, count, mass))
+        return Fixed(prover, unit_rows(V.astype(float)))
 
 
 @cache

@@ -1,0 +1,239 @@
+"""Reductions, elimination and the exact leaf, on problems too large for brute force."""
+
+import _thread
+import math
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import ubqp
+from benchmarks import soundness, structure, trees
+from ubqp import InputError, Problem, count_optima, solve, verify
+from ubqp._base.clock import Clock
+from ubqp._base.kernels.jit import rows_of
+from ubqp._model.exact import exact_sum
+from ubqp._proof import branches, elimination, ways
+from ubqp._proof.buckets import orders, plan, tables
+from ubqp._proof.core import SCALE, Core, exact_terms
+from ubqp._proof.node import Outcome, Reason
+from ubqp._solve import progress
+from ubqp._solve.run import Request, Run
+from ubqp._verify.elimination import Elimination
+from ubqp._verify.files import read_proof, read_result
+from ubqp._verify.objective import spin_terms
+from ubqp._verify.optimum import Optimum
+
+
+def proved(problem, path, **options):
+    """The result of asking for a proof, and the kinds of evidence in that."""
+    best = solve(problem, gap=0, output=path, **options)
+    verify(problem, path)
+    proof = read_proof(read_result(path), path)
+    return best, {
+        type(c.evidence) for own in proof.claims.values() for c in own
+    } if proof else set()
+
+
+@pytest.fixture
+def no_elimination(monkeypatch):
+    monkeypatch.setattr(ways, "WAYS", (ways.WAYS[0], ways.WAYS[2]))
+    monkeypatch.setattr(branches, "FIRST_REVIEW", math.inf)
+
+
+@pytest.mark.parametrize(
+    "name", ["imgseg_374020.mc", "imgseg_138032.mc", "bio-diseasome.mc", "power-US-Grid.mc"]
+)
+def test_the_plain_call_proves_graphs_from_applications(name, beside, path):
+    known = structure.published(beside("structured"))[name]
+    problem = ubqp.load(beside(f"structured/{name}"))
+    best = solve(problem, output=path)
+    assert (best.status, best.value) == ("optimal", pytest.approx(known, rel=1e-12))
+    verify(problem, path)
+
+
+def test_a_tournament_is_eliminated_in_a_sweep(beside, path):
+    best, _ = proved(ubqp.load(beside("structured/sporttournament30.qubo")), path)
+    assert (best.status, best.value) == ("optimal", -422)
+
+
+def test_a_gaussian_tree_has_the_optimum_of_dynamic_programming(path):
+    rng, n = np.random.default_rng(0), 5000
+    parents, J, h = rng.integers(np.arange(1, n)), rng.normal(size=n - 1), rng.normal(size=n)
+    problem = Problem.from_ising(h, {(p, k + 1): J[k] for k, p in enumerate(parents.tolist())})
+    least = np.outer(h, [1, -1])
+    for k in reversed(range(1, n)):
+        least[parents[k - 1]] += (least[k] + J[k - 1] * np.array([[1, -1], [-1, 1]])).min(axis=1)
+    best = solve(problem, output=path)
+    assert (best.status, best.value) == ("optimal", pytest.approx(least[0].min(), rel=1e-12))
+    verify(problem, path)
+
+
+@given(st.integers(0, 10**6))
+def test_any_list_of_candidates_keeps_the_exact_optimum(seed):
+    problem = trees.small_problem(seed)
+    core = Core(problem, np.random.default_rng(seed).permutation(problem.n).tolist(), Clock())
+    size, (i, j, w) = len(core.kept), core.terms
+    settings = 1 - 2 * (np.arange(2**size)[:, None] >> np.arange(size) & 1)
+    values = [core.constant + exact_sum(w * s[i] * s[j]) / SCALE for s in settings]
+    x = problem._form.decode(core.extend(settings[np.argmax(values)]))
+    assert max(values) == problem._form.sign * problem._exact_value(x)
+    assert max(values) == soundness.exact_values(problem)[0]
+
+
+@pytest.mark.parametrize("bits", [7, 15, 31, 60, 63])
+@pytest.mark.parametrize("beyond", [-1, 0])
+def test_a_spin_at_the_limit_of_a_tables_type(bits, beyond, path):
+    """Two hubs that may each gain their whole strength, among spins that are joined in a ring."""
+    rest = 2**bits + beyond - 2 ** (bits - 1) - 2 ** (bits - 2)
+    spokes = [2 ** (bits - 1), 2 ** (bits - 2), rest - rest % 64, rest % 64 - 1, 1]
+    weights = {(hub, 2 + k): float(w) for hub in (0, 1) for k, w in enumerate(spokes)}
+    problem = Problem.from_graph(weights | {(2 + k, 3 + k): -1.0 for k in range(4)})
+    gains = plan.Gains(7, exact_terms(problem))
+    filled = tables.Tables(plan.Plan(gains, np.arange(7), 6), 0)
+    constant, terms = spin_terms(problem)
+    optimum = soundness.exact_values(problem)[0] - constant
+    assert elimination.bound_of(filled.plan, filled.fill(Clock())) == optimum
+    assert list(Elimination(np.arange(7), 0).bounds(terms)) == [optimum]
+
+
+@pytest.mark.parametrize("name", ["wishart 0.2 26", "penalised 26", "tiny 26"])
+def test_what_defeats_the_relaxation_is_eliminated(name, path, monkeypatch):
+    problem = structure.generated(name, 0)
+    best, _ = proved(problem, path)
+    monkeypatch.setattr("ubqp._solve.run.LISTING_SECONDS", math.inf)
+    assert (best.status, best.value) == ("optimal", solve(problem, solutions=2).value)
+    if name.startswith("wishart"):
+        assert best.value == pytest.approx(problem.value(structure.planted(26, 0)), rel=1e-12)
+
+
+def test_the_optimum_is_traced_where_its_tables_cannot_be_kept(monkeypatch, path):
+    problem = structure.generated("grid 10", 0)
+    optimum = solve(problem).value
+    monkeypatch.setattr(plan, "LARGEST_TABLE", 2**16)
+    monkeypatch.setattr(elimination, "FIRST_ROOM", 2**8)
+    run, reasons = Run(problem, Request(gap=0)), []
+    run.plant()
+    while job := run.take(math.inf, credit=1):
+        run.give(job, outcome := ways.process(job, Clock()))
+        reasons.append(outcome.reason)
+    assert reasons == [Reason.PAUSED, Reason.CLOSED]
+    assert (run.result().status, run.result().value) == ("optimal", optimum)
+
+
+def test_a_review_that_is_lost_leaves_the_tree_as_it_is(monkeypatch):
+    monkeypatch.setattr(branches, "FIRST_REVIEW", 1e-9)
+    run = Run(ubqp.load("gen-dense-140"), Request(gap=0))
+    run.plant()
+    run.give(job := run.take(math.inf), ways.process(job, Clock()))
+    before, review = (run.tree.bound, run.tree.open), run.take(math.inf)
+    run.give(review, Outcome(Reason.PAUSED, review.goal, open=[review.node]))
+    assert (review.review, run.tree.bound, run.tree.open) == (True, *before)
+
+
+def test_an_elimination_shows_progress_and_hears_ctrl_c(monkeypatch, capsys, path):
+    def show_and_press(run, share):
+        if share > 0.01 and not run.clock.expired():
+            run.stage, run.done = "eliminating", share
+            run.clock.halt.wait(0.5)
+            _thread.interrupt_main()
+            run.clock.halt.wait(60)
+
+    monkeypatch.setattr(progress, "DELAY", 0)
+    monkeypatch.setattr(Run, "_show_elimination", show_and_press)
+    problem = structure.generated("wishart 0.1 30", 0)
+    with pytest.warns(UserWarning, match="interrupted"):
+        best = solve(problem, gap=0, threads=1, progress=True, output=path)
+    assert best.status == "interrupted"
+    assert "eliminating: value" in capsys.readouterr().err
+    verify(problem, path)
+
+
+def test_an_elimination_that_runs_out_of_time_leaves_its_node_open():
+    run = Run(structure.generated("wishart 0.1 26", 0), Request(gap=0))
+    run.plant()
+    job, clock = run.take(math.inf, credit=9), Clock()
+    outcome = elimination.close(job, replace(clock, show=lambda _: clock.halt.set()))
+    assert (outcome.reason, outcome.open) == (Reason.OUT_OF_TIME, [job.node])
+
+
+def test_a_sweep_is_found_on_a_shuffled_lattice():
+    lattice = nx.to_scipy_sparse_array(nx.grid_2d_graph(24, 24), dtype=float)
+    shuffle = np.random.default_rng(0).permutation(24 * 24)
+    graph = rows_of(lattice[shuffle][:, shuffle])
+    order, entries = orders.find_order(graph, 1e12, Clock())
+    assert np.diff(orders.scopes_of(graph, order, 99)[0]).max() <= 26
+    assert entries < 24 * 24 * 2**24
+
+
+@pytest.mark.parametrize("name", ["gaussian 60", "cube 5", "grid 30"])
+def test_real_weights_are_proved_exactly(name, path, no_elimination):
+    best, evidence = proved(structure.generated(name, 1), path)
+    assert (best.status, best.gap, Optimum in evidence) == ("optimal", 0, True)
+
+
+def test_weights_of_one_size_have_a_lattice(path, no_elimination):
+    signs = np.triu(np.random.default_rng(0).choice([-1, 1], (41, 41)), 1)
+    best, _ = proved(Problem.from_ising(None, signs / 41**0.5), path)
+    whole = solve(Problem.from_ising(None, signs), gap=0)
+    assert (best.status, best.value) == ("optimal", pytest.approx(whole.value / 41**0.5))
+
+
+def test_an_offset_does_not_make_the_worst_state_good_enough(path):
+    problem = Problem.from_ising({}, {(i, j): 0.1 for i in range(25) for j in range(i)}, 1e9)
+    best, _ = proved(problem, path)
+    assert (best.status, abs(best.x.sum())) == ("optimal", 1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_pinned_spin_does_not_spoil_the_others(seed, path):
+    J = np.triu(np.random.default_rng(seed).normal(size=(60, 60)), 1)
+    pinned = Problem.from_ising(np.r_[1e9, np.zeros(59)], J)
+    free, (best, _) = solve(Problem.from_ising(None, J), gap=0), proved(pinned, path, seed=seed)
+    assert (best.status, best.x.tolist()) == ("optimal", (-free.x * free.x[0]).tolist())
+
+
+def test_ties_end_at_a_tolerance_that_nothing_constant_widens(path, no_elimination):
+    """Spins 0 and 1 are twins that repel, so each optimum has another with the two exchanged."""
+    J = np.triu(np.random.default_rng(0).normal(size=(30, 30)), 1)
+    J[0, 2:] = J[1, 2:] = np.tile([1.1, -1.1], 14) * np.repeat(np.abs(J[0, 2:16]), 2)
+    J[0, 1] = 14
+    plain, _ = proved(Problem.from_ising(None, J), path)
+    assert (plain.status, plain.x[0]) == ("gap", -plain.x[1])
+    for h, offset in ((None, 1e9), (np.r_[np.zeros(29), 1e9], 0)):
+        best, _ = proved(Problem.from_ising(h, J, offset), path)
+        assert Problem.from_ising(None, J).value(best.x) == plain.value
+        assert best.value - best.bound <= 1.01e-6 * abs(plain.value)
+
+
+def test_one_tiny_weight_does_not_turn_the_proof_off(path):
+    weights = dict(ubqp.load("gen-signed-70").quadratic.todok().items())
+    for tiny in (1e-300, 5e-324):
+        best, _ = proved(Problem.from_graph(weights | {(68, 69): tiny}), path)
+        assert (best.bound_kind, best.gap <= 1e-6) == ("tree", True)
+
+
+@pytest.mark.parametrize(
+    ("problem", "count"),
+    [
+        (Problem.from_graph(nx.cycle_graph(301)), 301),
+        (Problem.from_graph(nx.complete_graph(21)), math.comb(21, 10)),
+        (Problem.from_graph(nx.disjoint_union_all([nx.complete_graph(3)] * 40)), 6**40 // 2),
+        (Problem.from_qubo(np.zeros((70, 70)), [1] + [0] * 69), 2**69),
+        (Problem.from_qubo({}), 1),
+        # The independent sets of the largest size in a path of 2k vertices
+        (Problem.from_qubo(2 * np.eye(200, k=1) - np.eye(200)), 101),
+    ],
+)
+def test_counts_have_their_closed_forms(problem, count):
+    assert count_optima(problem) == count
+    assert type(count_optima(problem)) is int
+
+
+@pytest.mark.parametrize(("name", "width"), [("gen-dense-44", "43"), ("gen-random-800", "over 44")])
+def test_a_count_out_of_reach_names_the_width(name, width):
+    with pytest.raises(InputError, match=f"a width of {width},"):
+        count_optima(ubqp.load(name))

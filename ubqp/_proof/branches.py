@@ -1,0 +1,55 @@
+"""The open nodes of one part."""
+
+import heapq
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from ubqp._verify.files import Claim
+
+from .node import Goal, Node
+from .parts import Part
+
+FIRST_REVIEW = 0.25  # estimated seconds of work on a part, before its root is looked at again
+_arrivals = itertools.count()
+
+
+@dataclass(eq=False)
+class Branches:
+    """`dive` is served first, last in and first out. Then comes the highest bound."""
+
+    part: Part
+    goal: Goal
+    root: Claim
+    best_first: list[tuple[Fraction, int, Node]] = field(default_factory=list)
+    dive: list[Node] = field(default_factory=list)
+    taken: set[Node] = field(default_factory=set)
+    leaves: list[Claim] = field(default_factory=list)  # closed, and not yet handed over
+    closed: Fraction | None = None  # the largest bound of a closed leaf
+    bound: Fraction = Fraction(0)
+    work: float = 0.0
+    strict_work: float = 0.0  # that part of it which went to nodes within the tolerance
+    next_review: float = field(default_factory=lambda: FIRST_REVIEW)
+
+    @property
+    def waiting(self) -> int:
+        return len(self.best_first) + len(self.dive)
+
+    def push(self, node: Node, dive: bool) -> None:
+        if dive:
+            self.dive.append(node)
+        else:
+            heapq.heappush(self.best_first, (-node.claim.bound, -next(_arrivals), node))
+
+    def pop(self) -> Node:
+        return self.dive.pop() if self.dive else heapq.heappop(self.best_first)[2]
+
+    def open_claims(self) -> Iterator[Claim]:
+        queued = (node for *_, node in self.best_first)
+        return (node.claim for node in (*queued, *self.dive, *self.taken))
+
+    def largest_bound(self) -> Fraction:
+        nodes = (*(node for *_, node in self.best_first[:1]), *self.dive, *self.taken)
+        bounds = [node.claim.bound for node in nodes]
+        return max(bounds if self.closed is None else [*bounds, self.closed])

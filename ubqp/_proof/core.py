@@ -1,0 +1,120 @@
+"""The problem as exact terms, and what the search's reductions leave of it in exact arithmetic."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from ubqp._base.clock import Clock
+from ubqp._base.kernels.graph import Terms
+from ubqp._model.exact import as_integers, common_divisor, exact_sum
+from ubqp._model.problem import Problem
+
+SCALE = 8  # weights are held at this times their size, so that even a subnormal one stays exact
+Field = dict[int, int]  # a spin's neighbours, and its weight with each
+
+
+def exact_terms(problem: Problem) -> Terms:
+    """Those of the maximised objective. A QUBO's linear ones stay apart, as sums would round."""
+    Q, n = problem.quadratic, problem.n
+    share = {"cut": -1 / 2, "spin": 1, "qubo": 1 / 4}[problem.kind]
+    i, j, w = np.repeat(np.arange(n), np.diff(Q.indptr)), Q.indices, Q.data * (SCALE * share)
+    if problem.kind == "qubo":
+        i, w = np.hstack([i, i, j, np.arange(n)]), np.hstack([w, w, w, problem.linear * SCALE / 2])
+    elif problem._form.extra:
+        i, w = np.hstack([i, np.arange(n)]), np.hstack([w, problem.linear * SCALE])
+    j = np.hstack([j, np.full(len(i) - len(j), n)])
+    return i.astype(np.uint32), j.astype(np.uint32), problem._form.sign * w
+
+
+class Core:
+    """The maximised objective at its best is `constant` plus the sum of `terms` at their best.
+
+    The `candidates` are tried in turn. They were found in floats, so a few may not stand; the
+    others are `removed`. The terms are over the spins that are `kept`, numbered from 0.
+    """
+
+    def __init__(self, problem: Problem, candidates: Sequence[int], clock: Clock) -> None:
+        (i, j, w), self.size = exact_terms(problem), problem._form.size
+        all_ones = problem._form.sign * problem._exact_value(np.ones(problem.n))
+        self.constant = all_ones - exact_sum(w) / SCALE
+        self._fields: dict[int, Field] = {}  # of each removed spin, when it went
+        if len(candidates):
+            touched = np.isin(i, candidates) | np.isin(j, candidates)
+            new = self._reduce((i[touched], j[touched], w[touched]), candidates, clock)
+            i, j, w = (np.r_[old[~touched], own] for old, own in zip((i, j, w), new, strict=True))
+        self.removed = list(self._fields)
+        self.kept = np.delete(np.arange(self.size), self.removed)
+        self.variables = problem.n - len(self.removed)
+        place = np.zeros(self.size, np.uint32)
+        place[self.kept] = np.arange(len(self.kept))
+        self.terms = place[i], place[j], w
+
+    def extend(self, spins: np.ndarray) -> np.ndarray:
+        """The best spins of the whole problem, given those that are kept."""
+        whole = np.ones(self.size, np.int8)
+        whole[self.kept] = spins
+        values = whole.tolist()
+        for spin, field in reversed(self._fields.items()):
+            values[spin] = 1 if sum(w * values[other] for other, w in field.items()) >= 0 else -1
+        return np.array(values, np.int8)
+
+    def _reduce(self, terms: Terms, candidates: Sequence[int], clock: Clock) -> Terms:
+        """In halves of the weights' common divisor, of which every new weight is a multiple."""
+        unit = common_divisor(terms[2]) / 2 if terms[2].any() else 1.0
+        near: defaultdict[int, Field] = defaultdict(dict)
+        first, second, weights = terms
+        for a, b, w in zip(
+            first.tolist(), second.tolist(), as_integers(weights, unit), strict=True
+        ):
+            _add(near, a, b, w)
+        earned = 0
+        for spin in candidates:
+            if clock.expired():
+                break
+            if replacement := _replacement(near[spin]):
+                self._fields[spin] = near.pop(spin)
+                for other in self._fields[spin]:
+                    del near[other][spin]
+                earned += replacement[0]
+                for term in replacement[1]:
+                    _add(near, *term)
+        self.constant += earned * Fraction(unit) / SCALE
+        pairs = [(a, b, w) for a, field in near.items() for b, w in field.items() if a < b]
+        rows = [(a, b, piece) for a, b, w in pairs for piece in _as_floats(w, unit)]
+        first, second, weights = np.array(rows).reshape(-1, 3).T
+        return first.astype(np.uint32), second.astype(np.uint32), weights
+
+
+def _add(near: defaultdict[int, Field], a: int, b: int, weight: int) -> None:
+    near[a][b] = near[b][a] = near[a].get(b, 0) + weight
+    if not near[a][b]:
+        del near[a][b], near[b][a]
+
+
+def _replacement(field: Field) -> tuple[int, list[tuple[int, int, int]]] | None:
+    """The size of a field as a constant and terms, if it has a leading weight or only three."""
+    if not field:
+        return 0, []
+    strength = sum(map(abs, field.values()))
+    for leader, lead in field.items():
+        if 2 * abs(lead) >= strength:
+            others = ((other, w) for other, w in field.items() if other != leader)
+            return abs(lead), [(leader, other, w if lead > 0 else -w) for other, w in others]
+    if len(field) != 3:
+        return None
+    half, (p, q, r) = strength // 2, field
+    sides = [(a, b, half - abs(field[c])) for a, b, c in ((p, q, r), (q, r, p), (r, p, q))]
+    return half, [(a, b, w if field[a] * field[b] > 0 else -w) for a, b, w in sides]
+
+
+def _as_floats(multiple: int, unit: float) -> list[float]:
+    """Floats whose sum is exactly this multiple of the unit."""
+    numerator, denominator = unit.as_integer_ratio()
+    rest, pieces = multiple * numerator, []
+    while rest:
+        pieces.append(rest / denominator)
+        own, below = pieces[-1].as_integer_ratio()
+        rest -= own * (denominator // below)
+    return pieces

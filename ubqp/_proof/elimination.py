@@ -1,0 +1,105 @@
+"""Close a node by eliminating its spins, if that is known to cost less than bounding it."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from fractions import Fraction
+from operator import itemgetter
+
+import numpy as np
+
+from ubqp._base import costs
+from ubqp._base.clock import Clock
+from ubqp._base.kernels.graph import assemble
+from ubqp._sdp.cholesky import OutOfTime
+from ubqp._verify.elimination import Elimination
+
+from .buckets.orders import find_order
+from .buckets.plan import Gains, Plan, memory_budget
+from .buckets.tables import Tables
+from .buckets.walks import best_bits
+from .core import SCALE
+from .node import Job, Node, Outcome, Reason
+from .semidefinite import least_work
+
+FIRST_ROOM = 2**26  # bytes of gains that are kept in case the optimum is not in hand
+LAST_CHANCE = 0.5  # of the time left: a root that needs more would not fit later
+CHECKED_TABLE = 2**24  # bytes; the verifier is quicker on few large tables than on many small
+
+
+def close(job: Job, clock: Clock) -> Outcome | None:
+    rest = job.remainder
+    if job.node.estimates:  # it was declined before its first slice
+        return None
+    credit = max(min(job.credit, job.budget), least_work(rest.size, 2 * len(rest.terms[2])))
+    plan, seconds = _plan(job, credit, clock)
+    threads = int(min(job.threads, 2**plan.conditioned, plan.copies)) if plan else 1
+    last_chance = job.review and seconds / threads > LAST_CHANCE * clock.left()
+    pending = isinstance(job.node.claim.evidence, Elimination)  # only its solution is missing
+    wanted = seconds <= credit or last_chance or pending
+    if not (plan and wanted and seconds / threads <= clock.left()):
+        return Outcome(Reason.DECLINED, job.goal, cost=seconds) if job.review else None
+    outcome = Outcome(Reason.CLOSED, job.goal, nodes=1, work=seconds + costs.NODE_OVERHEAD)
+    try:
+        most, bits, tables = _best_pass(plan, threads, clock)
+        claim = job.claim(bound_of(plan, most), evidence_of(plan))
+        if claim.bound > job.goal.value:
+            if plan.table_bytes.sum() > memory_budget() and not pending:
+                # The walk back would take several more passes. The search may well be quicker.
+                return replace(outcome, reason=Reason.PAUSED, open=[Node(job.node.path, claim)])
+            spins = plan.spins_of(_traced(tables, bits, clock))
+            outcome.goal = job.goal.improved(job.part, rest.spins_of_part(spins))
+    except OutOfTime:
+        return Outcome(Reason.OUT_OF_TIME, job.goal, open=[job.node])
+    return replace(outcome, closed=[claim])
+
+
+def bound_of(plan: Plan, gain: int) -> Fraction:
+    return (plan.gains.base + plan.gains.unit * gain) / SCALE
+
+
+def evidence_of(plan: Plan) -> Elimination:
+    spare = int(math.log2(CHECKED_TABLE / plan.table_bytes.max(initial=1)))
+    return Elimination(plan.order, max(0, plan.conditioned - max(0, spare)))
+
+
+def _best_pass(plan: Plan, threads: int, clock: Clock) -> tuple[int, np.ndarray, Tables]:
+    """The highest gain, the conditioned bits that give it, and tables. Threads share the passes."""
+
+    def share(first: int) -> tuple[int, np.ndarray, Tables]:
+        tables = Tables(plan, 0 if plan.conditioned else FIRST_ROOM)
+        passes = tables.passes(clock, first, threads)
+        return max(((gain, tables.bits.copy(), tables) for gain in passes), key=itemgetter(0))
+
+    if threads == 1:
+        return share(0)
+    with ThreadPoolExecutor(threads) as pool:
+        return max(pool.map(share, range(threads)), key=itemgetter(0))
+
+
+def _plan(job: Job, credit: float, clock: Clock) -> tuple[Plan | None, float]:
+    """And its seconds. Exact gains are worked out only if the order leaves hope."""
+    rest, known = job.remainder, job.node.claim.evidence
+    if isinstance(known, Elimination) and len(known.order) == rest.size:
+        order = known.order.astype(np.int64)
+    else:
+        graph = assemble(rest.size, *rest.terms)
+        order, entries = find_order(graph, credit / costs.TABLE_BYTE, clock)
+        least = entries / 2 * costs.TABLE_BYTE
+        if least == math.inf or (least > credit and not job.review):
+            return None, least
+    plan = Plan.of(Gains(rest.size, rest.terms), order)
+    return plan, plan.seconds if plan else math.inf
+
+
+def _traced(tables: Tables, bits: np.ndarray, clock: Clock) -> np.ndarray:
+    """Complete the best pass's bits. Where too few gains were kept, the rest is filled again."""
+    plan, filled = tables.plan, not tables.plan.conditioned
+    while plan.tabled:
+        if not filled:
+            tables = Tables(plan, memory_budget())
+            tables.bits[:] = bits
+            tables.fill(clock)
+        bits, filled = best_bits(tables, 1)[0][0], False
+        plan = replace(plan, tabled=tables.first_kept)
+    return bits

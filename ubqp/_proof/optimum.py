@@ -1,0 +1,40 @@
+"""Close the node that holds the best solution x exactly, also where the weights are real.
+
+Take only the inequalities that x satisfies with equality, so that adding them keeps its value.
+With D_i = x_i (A(g) x)_i, every solution s then falls short of x by at least s'(Diag(D) - A(g))s.
+x is a null vector of that matrix. If it is positive definite without its last row and column,
+no s can do better. Nothing is left to round, so errors need only stay below its eigenvalues.
+"""
+
+from fractions import Fraction
+
+import numpy as np
+
+from ubqp._base.clock import Clock
+from ubqp._sdp.cuts.tightened import Tightened
+from ubqp._sdp.prover import Prover, rounding_noise
+from ubqp._verify.files import Claim
+from ubqp._verify.optimum import Optimum
+
+from .node import Goal, Job
+from .starts import evidence_of
+
+ROOM = 8  # margins of the largest D_i are left for the factorisations, ours and a checker's
+
+
+def optimum_claim(job: Job, goal: Goal, relaxation: Tightened, clock: Clock) -> Claim | None:
+    """May raise OutOfReach."""
+    x = job.remainder.own_spins(goal.spins)
+    if x is None:
+        return None
+    state = relaxation.state().tight_at(x)
+    A, _, terms, mass = relaxation.with_slacks(state)
+    D, prover = x * (A @ x), Prover(A[:-1, :-1], Fraction(0))
+    room = ROOM * prover.margin * D.max() + 2 * rounding_noise(0, terms, mass)
+    if not (D.min() >= 0 and (certificate := prover.prove(D[:-1] - room, clock))):
+        return None
+    assert certificate.y is not None
+    if not (certificate.y < D[:-1] - room / 2).all():  # the prover raises entries that are tiny
+        return None
+    evidence = Optimum(x, evidence_of(np.r_[certificate.y, 0], state))
+    return Claim(job.part.number, job.node.path, goal.value, evidence)

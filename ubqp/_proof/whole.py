@@ -1,0 +1,77 @@
+"""Elimination on a whole problem. Reductions would keep one optimum, and lose the others."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ubqp._base import costs
+from ubqp._base.clock import Clock
+from ubqp._base.kernels.graph import assemble
+from ubqp._model.problem import Problem
+from ubqp._verify.elimination import Elimination
+from ubqp._verify.files import Claim, Proof
+
+from .buckets.orders import find_order
+from .buckets.plan import TYPES, Gains, Plan
+from .buckets.tables import Tables
+from .buckets.walks import best_bits, count_best
+from .core import exact_terms
+from .elimination import bound_of, evidence_of
+
+FEW = 24  # variables, up to which any order and one type will do, so that less is compiled
+
+
+class Whole:
+    """`plan` is None where it would take more than `seconds`. `width` is then still known."""
+
+    def __init__(self, problem: Problem, seconds: float, clock: Clock) -> None:
+        self.form, self.plan, self.width = problem._form, None, math.inf
+        size = problem.n if self.form.symmetric else self.form.size  # an idle anchor would count
+        i, j, w = exact_terms(problem)
+        terms, few = (i[j < size], j[j < size], w[j < size]), problem.n <= FEW
+        order, entries = np.arange(size), 0.0
+        if not few:
+            order, entries = find_order(assemble(size, *terms), seconds / costs.TABLE_BYTE, clock)
+        if entries < math.inf:
+            gains = Gains(size, terms, TYPES[-1:] if few else TYPES)
+            plan = Plan.of(gains, order, keeping=True)
+            if plan and (few or plan.seconds <= seconds):
+                self.plan = plan
+            elif plan:
+                self.width = Plan(gains, order, size).widths.max()
+
+    def best(self, count: int, clock: Clock) -> Iterator[np.ndarray]:
+        """Solutions among which are the `count` best. May raise OutOfTime.
+
+        Afterwards, `proof` bears out the best of them.
+        """
+        assert self.plan is not None
+        tables, leading = Tables(self.plan, math.inf), list[int]()
+        for most in tables.passes(clock):
+            if len(leading) < count or most > leading[-1]:
+                bits, losses = best_bits(tables, count)
+                least = leading[-1] if len(leading) == count else -math.inf
+                leading = sorted([*leading, *(most - losses)], reverse=True)[:count]
+                for row in np.argsort(losses, kind="stable"):
+                    if most - losses[row] > least:
+                        yield self._decoded(self.plan.spins_of(bits[row]))
+        self._most = leading[0]
+
+    def count(self, clock: Clock) -> int:
+        assert self.plan is not None
+        tables, best, count = Tables(self.plan, math.inf), -1, 0
+        for most in tables.passes(clock):
+            if most >= best:
+                best, count = most, count_best(tables) + count * (most == best)
+        return count
+
+    def _decoded(self, spins: np.ndarray) -> np.ndarray:
+        return self.form.decode(np.append(spins, [1] * (self.form.size - len(spins))))
+
+    def proof(self) -> Proof:
+        assert self.plan is not None
+        evidence, bound = evidence_of(self.plan), bound_of(self.plan, self._most)
+        order = np.r_[np.arange(len(self.plan.order), self.form.size), evidence.order]
+        claim = Claim(0, (), bound, Elimination(order, evidence.conditioned))
+        return Proof([], np.zeros(self.form.size - self.form.extra, np.int64), {0: [claim]})

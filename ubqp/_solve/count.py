@@ -1,0 +1,46 @@
+"""The number of optimal solutions."""
+
+import math
+
+from ubqp._base.clock import Clock
+from ubqp._base.errors import InputError
+from ubqp._model.problem import Problem, as_problem
+from ubqp._proof.buckets.orders import WIDEST
+from ubqp._proof.whole import Whole
+
+REACH = 120.0  # estimated seconds
+
+
+def count_optima(problem: Problem) -> int:
+    """Count the optimal solutions exactly, by eliminating one variable after another.
+
+    The time doubles with each step in the width of the problem's graph: the most variables on
+    which one table depends. A width of about 35 is in reach, which covers any problem of 32
+    variables, and far larger sparse ones. Where x and its opposite always have the same value,
+    they count as one. Values are compared exactly, so 0.1 + 0.2 does not tie with 0.3.
+
+    Parameters
+    ----------
+    problem : Problem, or a dimod BinaryQuadraticModel
+
+    Raises
+    ------
+    InputError
+        If it would take more than about two minutes. The message names the width.
+
+    Examples
+    --------
+    >>> count_optima(Problem.from_graph([(k, (k + 1) % 101) for k in range(101)]))
+    101
+    """
+    problem = as_problem(problem)
+    if not problem.n:
+        return 1
+    whole = Whole(problem, REACH, Clock())
+    if whole.plan is None:
+        width = f"over {WIDEST}" if whole.width == math.inf else whole.width
+        raise InputError(
+            f"counting is out of reach: the best order found for these {problem.n:,} variables has "
+            f"a width of {width}, and the time doubles with each step of it"
+        )
+    return whole.count(Clock())

@@ -1,0 +1,118 @@
+"""The exact maximum of a leaf, by eliminating one spin after another.
+
+Number the spins by the order, and let a bit say whether a spin differs from the last. The sum is
+then its value at all ones, plus own[v] for each bit v that is set, plus coupling[v][u] for each
+two. Step v adds up all that depends on bit v, and leaves the better of the two sums as a table
+over later bits. The maximum is the sum of what each step gains where those bits are 0.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import product
+from operator import index
+from typing import Any, Self
+
+import numpy as np
+
+from .limbs import Limbs
+from .objective import SCALE, Terms, whole_weights
+from .rejected import require
+
+MOST_CONDITIONED, LARGEST_TABLE = 44, 2**31  # spins, and bytes
+BLOCK_BYTES = 2**20  # so much of a table is added up at a time, in the cache
+
+
+@dataclass(frozen=True, eq=False)
+class Elimination:
+    """The `conditioned` spins before the last get no tables: each of their settings is tried."""
+
+    order: np.ndarray
+    conditioned: int
+
+    def bounds(self, terms: Terms) -> Iterator[Fraction]:
+        size, tabled = terms.size, terms.size - 1 - self.conditioned
+        require(np.array_equal(np.sort(self.order), range(size)), "an order is not of these spins")
+        require(
+            0 <= self.conditioned <= MOST_CONDITIONED and tabled >= 0, "it fixes too many spins"
+        )
+        whole, unit = whole_weights(terms.w)
+        ends = np.sort(np.argsort(self.order)[np.array([terms.i, terms.j])], axis=0)
+        gains: Counter[tuple[int, int]] = Counter()  # of a pair whose bits differ, in two units
+        for v, u, weight in zip(*ends.tolist(), whole, strict=True):
+            gains[v, u] -= weight * (v != u)
+        buckets = _Buckets(size, {pair: gain for pair, gain in gains.items() if gain}, tabled)
+        settings = product((0, 1), repeat=self.conditioned)
+        most = max(buckets.most([0] * tabled + [*bits, 0]) for bits in settings)
+        yield terms.at_all_ones() + 2 * most * unit / SCALE
+
+    def stored(self) -> tuple[dict[str, Any], list[np.ndarray]]:
+        fields = {"way": "elimination", "spins": len(self.order), "conditioned": self.conditioned}
+        return fields, [self.order.astype("<u4")]
+
+    @classmethod
+    def read(cls, head: dict[str, Any], array: Callable[..., np.ndarray]) -> Self:
+        return cls(array("<u4", head["spins"]), index(head["conditioned"]))
+
+
+class _Buckets:
+    """A table has an axis for the limbs, and one for each bit of its scope, the latest first."""
+
+    def __init__(self, size: int, gains: dict[tuple[int, int], int], tabled: int) -> None:
+        self.limbs, self.tabled = Limbs(gains), tabled
+        self.own = np.zeros((size, len(self.limbs.places)), np.int64)
+        self.coupling: list[dict[int, np.ndarray]] = [{} for _ in range(size)]
+        for (v, u), gain in gains.items():  # bits a and b differ by a + b - 2ab
+            digits = self.limbs.split(gain)
+            self.own[v] += digits
+            self.own[u] += digits
+            self.coupling[v][u] = -2 * digits
+
+    def most(self, bits: list[int]) -> int:
+        """The highest gain, with these bits for the spins that have no tables."""
+        total = 0
+        waiting: defaultdict[int, list[tuple[list[int], np.ndarray]]] = defaultdict(list)
+        for v, coupling in enumerate(self.coupling):
+            own = self.own[v] + sum(w for u, w in coupling.items() if bits[u])
+            if v >= self.tabled:
+                total += bits[v] * self.limbs.join(own)
+                continue
+            inputs = waiting.pop(v, None) or [([], np.zeros(len(own), self.limbs.dtype))]
+            later = {u for u in coupling if u < self.tabled}
+            scope = sorted(later.union(*(axes[:-1] for axes, _ in inputs)), reverse=True)
+            require(self.limbs.bytes << len(scope) <= LARGEST_TABLE, "a table is too large")
+            views = [_spread(table, axes, [*scope, v]) for axes, table in inputs]
+            table, first_gain = self._step(own, [coupling.get(u, 0 * own) for u in scope], views)
+            total += first_gain
+            if scope:
+                waiting[scope[-1]].append((scope, table))
+        return total
+
+    def _step(
+        self, own: np.ndarray, couplings: list[np.ndarray], views: list[np.ndarray]
+    ) -> tuple[np.ndarray, int]:
+        """The table, block by block, and the gain that is taken at its first entry."""
+        limbs, width = self.limbs, len(couplings)
+        outer = max(0, width - (BLOCK_BYTES // limbs.bytes).bit_length() + 1)
+        field = own.astype(limbs.dtype)[:, None]
+        for w in reversed(couplings[outer:]):
+            field = np.concatenate([field, field + w.astype(limbs.dtype)[:, None]], axis=1)
+        table = np.empty((len(own), *[2] * width), limbs.dtype)
+        for block in product((1, 0), repeat=outer):  # the first entry's block comes last
+            here: Any = (slice(None), *block)
+            parts = [view[here].reshape(len(own), -1) for view in views]
+            unset, is_set = limbs.unzip(sum(parts[1:], parts[0]))
+            bonus = sum((w for w, bit in zip(couplings, block, strict=False) if bit), 0 * own)
+            gain = is_set - unset
+            gain += field
+            gain += bonus.astype(limbs.dtype)[:, None]
+            gain &= ~limbs.negative(gain)
+            np.add(unset, gain, out=table[here].reshape(field.shape))
+        return table, limbs.join(gain[:, 0])
+
+
+def _spread(table: np.ndarray, axes: list[int], wanted: list[int]) -> np.ndarray:
+    """The same table as one over more bits."""
+    shape = [2 if u in axes else 1 for u in wanted]
+    return np.broadcast_to(table.reshape(-1, *shape), (len(table), *[2] * len(wanted)))
