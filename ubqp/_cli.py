@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 SHOWN = 12  # variables in the report
 BOUNDS = {
-    "tree": "proved by branch and bound",
+    "tree": "proved by branch and bound, or by structure",
     "cholesky": "proved by a Cholesky factorisation",
     "enumeration": "proved by enumeration",
     "termwise": "proved term by term",

@@ -237,3 +237,10 @@ def test_counts_have_their_closed_forms(problem, count):
 def test_a_count_out_of_reach_names_the_width(name, width):
     with pytest.raises(InputError, match=f"a width of {width},"):
         count_optima(ubqp.load(name))
+
+
+def test_tables_that_cannot_all_be_kept_are_not_made(monkeypatch):
+    """Each is small, and conditioning on a few spins of a long strip frees too little."""
+    monkeypatch.setattr(plan, "LARGEST_TABLE", 2**12)
+    with pytest.raises(InputError, match="out of reach"):
+        count_optima(Problem.from_graph(nx.grid_2d_graph(6, 300)))

@@ -145,7 +145,9 @@ before = [len(kernel.signatures) for kernel in KERNELS]
 for name in ("gen-torus-900", "gen-dense-150", "gen-heavy-300"):
     ubqp.solve(ubqp.load(name), 0.3)
     ubqp.solve(ubqp.load(name), 0.3, gap=0)
-ubqp.solve(ubqp.load("gen-dense-70"), gap=0)
+for name in ("gen-dense-70", "gen-dense-9", "gen-torus-64", "gen-glass-27", "gen-beasley-50"):
+    ubqp.solve(ubqp.load(name), gap=0)
+ubqp.solve(ubqp.load("gen-torus-100"), solutions=3)
 print([kernel for kernel, count in zip(KERNELS, before) if len(kernel.signatures) > count])
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "[]\n"

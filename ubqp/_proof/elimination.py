@@ -11,7 +11,7 @@ import numpy as np
 from ubqp._base import costs
 from ubqp._base.clock import Clock
 from ubqp._base.kernels.graph import assemble
-from ubqp._sdp.cholesky import OutOfTime
+from ubqp._sdp.cholesky import OutOfMemory, OutOfTime
 from ubqp._verify.elimination import Elimination
 
 from .buckets.orders import find_order
@@ -51,6 +51,8 @@ def close(job: Job, clock: Clock) -> Outcome | None:
             outcome.goal = job.goal.improved(job.part, rest.spins_of_part(spins))
     except OutOfTime:
         return Outcome(Reason.OUT_OF_TIME, job.goal, open=[job.node])
+    except OutOfMemory:
+        return Outcome(Reason.DECLINED, job.goal, cost=math.inf) if job.review else None
     return replace(outcome, closed=[claim])
 
 

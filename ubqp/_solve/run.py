@@ -23,7 +23,7 @@ from ubqp._sdp.cholesky import OutOfTime
 from ubqp._verify.files import Proof
 
 from .incumbent import Incumbent, Solution, relative_gap
-from .loop import REDUCING, Loop
+from .loop import Loop
 from .neighbours import explore_neighbours
 from .warm_up import compile_kernels, compile_small_kernels
 
@@ -114,10 +114,14 @@ class Run:
         close = relative_gap(*self.incumbent.figures()) <= SMALLEST_GAP
         return close and self.tree is not None and self.tree.within_tolerance()
 
-    def plant(self, removed: Sequence[int] = (), stored: Proof | None = None) -> None:
-        """Start a tree on what is left when these spins are removed, or take up a stored one."""
-        clock = self.clock.share(REDUCING) if stored is None else Clock()
-        core = Core(self.problem, removed if stored is None else stored.removed, clock)
+    def plant(
+        self, removed: Sequence[int] = (), stored: Proof | None = None, clock: Clock | None = None
+    ) -> None:
+        """Start a tree on what is left when these spins are removed, or take up a stored one.
+
+        The reductions end early if `clock` runs out.
+        """
+        core = Core(self.problem, removed if stored is None else stored.removed, clock or Clock())
         incumbent = self.incumbent
         tree = Tree(incumbent.form, core, incumbent.x, incumbent.gap, stored, self.observed)
         with self.lock:

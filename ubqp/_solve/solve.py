@@ -39,10 +39,11 @@ def solve(
 ) -> Solution:
     """Find an excellent solution, and a bound that no solution can beat.
 
-    Problems of up to 24 variables are enumerated. Larger ones get a local search for the
-    solution, and branch and bound on the tightened relaxation for the bound. The run ends as
-    soon as the two meet. Ctrl-C returns the best so far, with a warning. A second Ctrl-C within
-    three seconds is raised, also in the next call.
+    Small and sparse problems are solved exactly, by reductions and by eliminating one variable
+    after another. Others get a local search for the solution, and branch and bound on the
+    tightened relaxation for the bound. The run ends as soon as the two meet. Ctrl-C returns the
+    best so far, with a warning. A second Ctrl-C within three seconds is raised, also in the next
+    call.
 
     Parameters
     ----------
@@ -57,8 +58,8 @@ def solve(
     progress : bool, optional
         By default, long runs show a bar in a terminal and in Jupyter.
     gap : float, optional
-        Work on the bound until the proved gap is at most this; 0 asks for a proof. Where the
-        weights are not multiples of 1/256, 0 stands for 1e-6.
+        Work on the bound until the proved gap is at most this; 0 asks for a proof. Where real
+        weights tie exactly, that may end at a gap of up to 1e-6.
     target : float, optional
         Stop as soon as a value this good is reached.
     initial : optional
@@ -67,7 +68,7 @@ def solve(
         The result is never worse.
     solutions : int
         How many distinct solutions to keep. Where x and its opposite always have the same value,
-        they count as one.
+        they count as one. The result's `complete` says whether they are proved to be the best.
     output : str or path, optional
         Store the result and its proof there, for `verify`: every half minute, on Ctrl-C or
         SIGTERM, and at the end. If that fails, the OSError has the result as its `best`.

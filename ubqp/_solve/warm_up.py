@@ -11,14 +11,14 @@ from functools import cache
 import numpy as np
 
 from ubqp._base.clock import Clock
-from ubqp._base.kernels.graph import matrix_of
-from ubqp._base.kernels.jit import cached, rows_of
+from ubqp._base.kernels.graph import assemble, matrix_of
+from ubqp._base.kernels.jit import cached
 from ubqp._base.machine import available_cores
 from ubqp._base.processes import can_start_python, start_python
 from ubqp._model.problem import Problem
-from ubqp._proof.buckets.orders import find_order
-from ubqp._proof.buckets.plan import TYPES, Gains, Plan
-from ubqp._proof.buckets.tables import Tables
+from ubqp._proof.buckets.kernel import fill_blocks
+from ubqp._proof.buckets.orders import entries_of, find_order
+from ubqp._proof.buckets.plan import TYPES
 from ubqp._sdp.cuts.lbfgs import ascend
 from ubqp._sdp.cuts.tightened import warm_up_cuts
 from ubqp._sdp.mixing import Mixer
@@ -57,22 +57,23 @@ def _compile_once() -> None:
 
 
 def helpers_share() -> None:
-    warm_up_cuts()
+    """The kernels that both shares use are needed last here, and are in the cache by then."""
     _warm_up_tables(TYPES[2:])
-    find_order(rows_of(Problem.from_graph({(0, 1): 1, (1, 2): 1})._form.A), math.inf, Clock())
+    warm_up_cuts()
 
 
 @cache
 def compile_small_kernels() -> None:
     """All that a problem of few variables needs."""
     _warm_up_tables(TYPES[-1:])
+    entries_of(assemble(2, *np.arange(2, dtype=np.uint32)[:, None], np.ones(1)), np.arange(2))
 
 
 def _warm_up_tables(types: tuple[type, ...]) -> None:
-    ends = np.arange(2, dtype=np.uint32)
+    no_steps, line = np.zeros((0, 1), np.int64), np.zeros(1, np.int64)
     for dtype in types:
-        gains = Gains(3, (ends, ends + 1, np.ones(2)), (dtype,))
-        Tables(Plan(gains, np.arange(3), 2), 0).fill(Clock())
+        rows: np.ndarray = np.zeros((1, 1), dtype)
+        fill_blocks(no_steps, no_steps, rows, rows, line, rows, rows, rows, rows[None], line)
 
 
 def _warm_up_search() -> None:
@@ -81,9 +82,10 @@ def _warm_up_search() -> None:
     search = Search(peel(form, Clock()), 0, Clock(), lambda _: None)
     with ThreadPoolExecutor(1) as thread:
         list(fixed_runs(search, thread))
-    search.chains = Chains(matrix_of(search.graph))
-    search.chain_run(0, 0, 1.0, Clock())
     mixer = Mixer(form.A, form.strength, np.ones((form.size, 1)))
     for precision in (np.float32, np.float64):
         mixer.assign(mixer.V, precision)
         mixer.sweep(1, 0.0)
+    search.chains = Chains(matrix_of(search.graph))
+    search.chain_run(0, 0, 1.0, Clock())
+    find_order(search.graph, math.inf, Clock.after(0))

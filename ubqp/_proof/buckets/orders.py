@@ -7,7 +7,6 @@ table has an entry for each setting of the scope, so the cost of an order is kno
 import heapq
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -120,10 +119,10 @@ def _least_fill(graph: Rows, limit: int, entries: float) -> np.ndarray:
     n = len(start) - 1
     near = [index[start[v] : start[v + 1]] for v in range(n)]
     marked, fills, order = np.zeros(n, np.bool_), np.zeros(n, np.int64), np.zeros(n, np.int64)
-    heap: list[tuple[Any, Any]] = [(-1, v) for v in range(n)]
+    heap = list(range(-n, 0))  # each entry is n times a fill, plus a spin
     count = 0
     while count < n:
-        fill, v = heapq.heappop(heap)
+        fill, v = divmod(heapq.heappop(heap), n)
         changed = near[v]
         if fill < 0:  # not scored yet
             changed = np.full(1, v, np.uint32)
@@ -139,7 +138,7 @@ def _least_fill(graph: Rows, limit: int, entries: float) -> np.ndarray:
                 near[u] = _joined(near[u], changed, u, v, marked)
         for u in changed:
             fills[u] = _fill(near, u, marked, limit)
-            heapq.heappush(heap, (fills[u], np.int64(u)))
+            heapq.heappush(heap, fills[u] * n + u)
     return order[:count]
 
 

@@ -106,9 +106,15 @@ class Plan:
         if len(plan.widths) < len(order):
             return None
         plan = plan._with_one_fewer()  # the fixed spin, which halves tables at no cost
-        while plan.tabled and (largest := plan.table_bytes.max()) > CACHED_TABLE:
-            fewer, held = plan._with_one_fewer(), plan.table_bytes.sum() if keeping else largest
-            if held <= budget and fewer.seconds > NEARLY_FREE * plan.seconds:
+        while plan.tabled:
+            largest = plan.table_bytes.max()
+            fits = (plan.table_bytes.sum() if keeping else largest) <= budget
+            if fits and largest <= CACHED_TABLE:
+                break
+            if plan.conditioned == WIDEST:
+                return None
+            fewer = plan._with_one_fewer()
+            if fits and fewer.seconds > NEARLY_FREE * plan.seconds:
                 break
             plan = fewer
         return plan

@@ -10,16 +10,18 @@ import numpy as np
 
 from ubqp._base import costs
 from ubqp._base.clock import Clock
-from ubqp._sdp.cholesky import OutOfTime
+from ubqp._sdp.cholesky import OutOfMemory, OutOfTime
 
 from .kernel import BLOCK_BYTES, CHILD, KEPT, MASK, PLACE, SIBLING, START, WIDTH, fill_blocks
-from .plan import Plan
+from .plan import Plan, memory_budget
+
+MOST_WAITING = 3  # times the largest table that is allowed, for all that are held at once
 
 
 class Tables:
     """What each spin's bit gains is kept for the last steps, from `first_kept` on, in `room` bytes.
 
-    Arrays of bits are in the order of the plan.
+    Arrays of bits are in the order of the plan. May raise OutOfMemory.
     """
 
     def __init__(self, plan: Plan, room: float) -> None:
@@ -34,6 +36,8 @@ class Tables:
         self.children: list[list[int]] = [[] for _ in sizes]
         sequence = self._link()
         length = self._place(sequence, sizes.tolist())
+        if length * gains.entry_bytes > MOST_WAITING * memory_budget():
+            raise OutOfMemory
         self._calls = _calls(sequence, sizes, span, gains.entry_bytes)
         self._set_weights()
         self._gaps = np.minimum(np.diff([0, *gains.places]), 63)
