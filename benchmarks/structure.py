@@ -21,7 +21,7 @@ Generator = np.random.Generator
 NETWORKS = ["imgseg_374020.mc", "imgseg_138032.mc", "bio-diseasome.mc", "power-US-Grid.mc"]
 TOURNAMENTS = [f"sporttournament{teams}.qubo" for teams in (22, 30, 38, 42, 46, 48, 50)]
 SPARSE = ["heavy-hex 1000", "disks 1500", "cubic 500"]
-SMALL = ["wishart 0.1 32", "wishart 0.2 32", "wishart 0.4 32", "penalised 32", "tiny 32"]
+SMALL = ["wishart 0.1 32", "wishart 0.2 32", "wishart 0.4 32", "penalised 32"]
 SEEDS, GAUSSIAN_SEEDS, PATIENCE = 3, 100, 3600
 PENALTY = 1e7
 
@@ -160,6 +160,7 @@ PARTS: dict[str, Part] = {
     "structure-trees": (partial(apart, _one_seed), [f"tree {k}00000" for k in (1, 2, 4)]),
     "structure-gaussian": (gaussians, ["gaussian 80", "cube 6"]),
     "structure-small": (seeds, SMALL),
+    "structure-limbs": (partial(apart, _one_seed), ["tiny 32"]),
     "structure-calls": (small_calls, ["gen-dense-12"]),
     "structure-tournaments": (partial(apart, _from_file), TOURNAMENTS * FILES),
 }

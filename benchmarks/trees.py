@@ -85,8 +85,8 @@ def following(rules: Rules) -> ExitStack:
     if rules.cramped:
         patches += [
             patch.multiple(plan, CACHED_TABLE=0, LARGEST_TABLE=2**9),
-            patch.multiple(elimination, FIRST_ROOM=0, CHECKED_TABLE=2**10),
-            patch.object(tables, "BLOCK_BYTES", 16),
+            patch.multiple(elimination, FIRST_ROOM=0, CACHED_TABLE=8, CHECKED_TABLE=2**10),
+            patch.multiple(tables, BLOCK_BYTES=16, SHARED=1e-6),
             patch("ubqp._verify.elimination.BLOCK_BYTES", 32),
         ]
     stack = ExitStack()

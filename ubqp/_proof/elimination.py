@@ -15,7 +15,7 @@ from ubqp._sdp.cholesky import OutOfMemory, OutOfTime
 from ubqp._verify.elimination import Elimination
 
 from .buckets.orders import find_order
-from .buckets.plan import Gains, Plan, memory_budget
+from .buckets.plan import CACHED_TABLE, Gains, Plan, memory_budget
 from .buckets.tables import Tables
 from .buckets.walks import best_bits
 from .core import SCALE
@@ -33,7 +33,7 @@ def close(job: Job, clock: Clock) -> Outcome | None:
         return None
     credit = max(min(job.credit, job.budget), least_work(rest.size, 2 * len(rest.terms[2])))
     plan, seconds = _plan(job, credit, clock)
-    threads = int(min(job.threads, 2**plan.conditioned, plan.copies)) if plan else 1
+    threads = job.threads
     last_chance = job.review and seconds / threads > LAST_CHANCE * clock.left()
     pending = isinstance(job.node.claim.evidence, Elimination)  # only its solution is missing
     wanted = seconds <= credit or last_chance or pending
@@ -47,7 +47,7 @@ def close(job: Job, clock: Clock) -> Outcome | None:
             if plan.table_bytes.sum() > memory_budget() and not pending:
                 # The walk back would take several more passes. The search may well be quicker.
                 return replace(outcome, reason=Reason.PAUSED, open=[Node(job.node.path, claim)])
-            spins = plan.spins_of(_traced(tables, bits, clock))
+            spins = plan.spins_of(_traced(tables, bits, threads, clock))
             outcome.goal = job.goal.improved(job.part, rest.spins_of_part(spins))
     except OutOfTime:
         return Outcome(Reason.OUT_OF_TIME, job.goal, open=[job.node])
@@ -66,17 +66,21 @@ def evidence_of(plan: Plan) -> Elimination:
 
 
 def _best_pass(plan: Plan, threads: int, clock: Clock) -> tuple[int, np.ndarray, Tables]:
-    """The highest gain, the conditioned bits that give it, and tables. Threads share the passes."""
+    """The highest gain, the conditioned bits that give it, and the tables.
+
+    Threads share the passes if the tables are small, and otherwise each table's blocks.
+    """
+    small = plan.table_bytes.max(initial=0) <= CACHED_TABLE
+    shares = min(threads, 2**plan.conditioned) if small else 1
 
     def share(first: int) -> tuple[int, np.ndarray, Tables]:
-        tables = Tables(plan, 0 if plan.conditioned else FIRST_ROOM)
-        passes = tables.passes(clock, first, threads)
+        tables = Tables(plan, 0 if plan.conditioned else FIRST_ROOM, threads // shares)
+        passes = tables.passes(clock, first, shares)
         return max(((gain, tables.bits.copy(), tables) for gain in passes), key=itemgetter(0))
 
-    if threads == 1:
-        return share(0)
-    with ThreadPoolExecutor(threads) as pool:
-        return max(pool.map(share, range(threads)), key=itemgetter(0))
+    with ThreadPoolExecutor(shares) as pool:
+        found = pool.map(share, range(shares)) if shares > 1 else [share(0)]
+        return max(found, key=itemgetter(0))
 
 
 def _plan(job: Job, credit: float, clock: Clock) -> tuple[Plan | None, float]:
@@ -94,12 +98,12 @@ def _plan(job: Job, credit: float, clock: Clock) -> tuple[Plan | None, float]:
     return plan, plan.seconds if plan else math.inf
 
 
-def _traced(tables: Tables, bits: np.ndarray, clock: Clock) -> np.ndarray:
+def _traced(tables: Tables, bits: np.ndarray, threads: int, clock: Clock) -> np.ndarray:
     """Complete the best pass's bits. Where too few gains were kept, the rest is filled again."""
     plan, filled = tables.plan, not tables.plan.conditioned
     while plan.tabled:
         if not filled:
-            tables = Tables(plan, memory_budget())
+            tables = Tables(plan, memory_budget(), threads)
             tables.bits[:] = bits
             tables.fill(clock)
         bits, filled = best_bits(tables, 1)[0][0], False

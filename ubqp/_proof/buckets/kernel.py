@@ -8,7 +8,7 @@ import numpy as np
 
 from ubqp._base.kernels.jit import inline, kernel, routine
 
-BLOCK_BYTES = 2**12  # of one limb
+BLOCK_BYTES = 2**13  # of one limb
 # The columns of `steps`: the scope's start and width; where the table lies, and where its gains
 # are kept, or -1; the first table that it takes in, and the next that its own taker does, or -1;
 # and the mask of this scope's spins among those of its taker's scope.
@@ -108,17 +108,18 @@ def fill_blocks(
                             room[1, limb, _at(target, i)] += without
                             room[2, limb, _at(target, i)] += gain
                     c = steps[c, SIBLING]
-            for limb in range(limbs):  # the sign of the whole gain, by carrying
+            sign = 2  # the row of `room` whose first limb has the sign of the whole gain
+            for limb in range(1, limbs):
                 for i in range(size):
-                    carried = room[3, 0, i] >> gaps[limb] if limb else 0
-                    room[3, 0, i] = room[2, limb, i] + carried
+                    room[3, 0, i] = room[2, limb, i] + (room[sign, 0, i] >> gaps[limb])
+                sign = 3
             for limb in range(limbs):
                 target = steps[v, PLACE] + block
                 for i in range(size):
-                    taken = room[2, limb, i] if room[3, 0, i] >= 0 else whole(0)
+                    taken = whole(room[2, limb, i] * (room[sign, 0, i] >= 0))
                     tables[limb, _at(target, i)] = room[1, limb, i] + taken
                 target = steps[v, KEPT] + block
                 for i in range(size if steps[v, KEPT] >= 0 else 0):
                     kept[limb, _at(target, i)] = room[2, limb, i]
                 if block == 0:
-                    firsts[limb, v] = room[2, limb, 0] if room[3, 0, 0] >= 0 else 0
+                    firsts[limb, v] = room[2, limb, 0] * (room[sign, 0, 0] >= 0)

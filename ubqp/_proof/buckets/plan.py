@@ -137,11 +137,6 @@ class Plan:
         return len(self.order) - 1 - self.tabled
 
     @property
-    def copies(self) -> int:
-        """How many passes may be under way at once. Each holds up to two of the largest tables."""
-        return max(1, int(2 * memory_budget() / self.table_bytes.max(initial=1)))
-
-    @property
     def seconds(self) -> float:
         one_pass = costs.TABLE_BYTE * float(self.table_bytes.sum()) + costs.TABLE_STEP
         return 2.0**self.conditioned * one_pass + costs.TABLE_STEP * self.tabled

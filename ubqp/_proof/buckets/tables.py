@@ -4,17 +4,21 @@ A table's first entry is the sum of the first entries that it takes in, plus wha
 there. So the optimum is the sum of those gains, and no table's entries need to be exact.
 """
 
+import math
 from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from ubqp._base import costs
-from ubqp._base.clock import Clock
+from ubqp._base.clock import Clock, in_background
 from ubqp._sdp.cholesky import OutOfMemory, OutOfTime
 
 from .kernel import BLOCK_BYTES, CHILD, KEPT, MASK, PLACE, SIBLING, START, WIDTH, fill_blocks
 from .plan import Plan, memory_budget
 
+SHARED = 0.1  # of the longest call: a step that takes more is shared among threads
 MOST_WAITING = 3  # times the largest table that is allowed, for all that are held at once
 
 
@@ -24,7 +28,7 @@ class Tables:
     Arrays of bits are in the order of the plan. May raise OutOfMemory.
     """
 
-    def __init__(self, plan: Plan, room: float) -> None:
+    def __init__(self, plan: Plan, room: float, threads: int = 1) -> None:
         self.plan, self.bits = plan, np.zeros(len(plan.order), np.int64)
         gains, sizes = plan.gains, 1 << plan.widths
         limbs, span = len(gains.places), BLOCK_BYTES // np.dtype(gains.dtype).itemsize
@@ -38,13 +42,16 @@ class Tables:
         length = self._place(sequence, sizes.tolist())
         if length * gains.entry_bytes > MOST_WAITING * memory_budget():
             raise OutOfMemory
-        self._calls = _calls(sequence, sizes, span, gains.entry_bytes)
+        self._calls = _calls(sequence, sizes, span, gains.entry_bytes, threads)
         self._set_weights()
         self._gaps = np.minimum(np.diff([0, *gains.places]), 63)
         self._tables = np.empty((limbs, length), gains.dtype)
         self._kept = np.empty((limbs, kept.sum()), gains.dtype)
         self._firsts = np.zeros((limbs, plan.tabled), gains.dtype)
-        self._room = np.empty((4, limbs, span), gains.dtype), np.empty(span, np.int64)
+        self._rooms = [
+            (np.empty((4, limbs, span), gains.dtype), np.empty(span, np.int64))
+            for _ in range(threads)
+        ]
 
     def passes(self, clock: Clock, first: int = 0, stride: int = 1) -> Iterator[int]:
         """The highest gain under each setting of the conditioned spins. May raise OutOfTime."""
@@ -59,12 +66,19 @@ class Tables:
         own = self._own.copy()
         np.subtract.at(own.T, earlier, (doubled * self.bits[later]).T)
         weights = np.ascontiguousarray(own[:, :tabled], gains.dtype), self._couplings, self._gaps
-        arrays = self._tables, self._kept, self._firsts, *self._room
-        for number, tasks in enumerate(self._calls):
+        arrays = *weights, self._tables, self._kept, self._firsts
+        for number, shares in enumerate(self._calls):
             if clock.expired():
                 raise OutOfTime
             clock.show(done + share * number / len(self._calls))
-            fill_blocks(self.steps, tasks, *weights, *arrays)
+            own_call, *others = (
+                partial(fill_blocks, self.steps, tasks, *arrays, *room)
+                for tasks, room in zip(shares, self._rooms, strict=False)
+            )
+            helpers = [in_background(call) for call in others]
+            own_call()
+            for helper in helpers:
+                helper.result()
         taken = np.hstack([self._firsts, own[:, tabled:] * self.bits[tabled:]])
         return sum(sum(row) << k for row, k in zip(taken.tolist(), gains.places, strict=True))
 
@@ -130,16 +144,27 @@ class Tables:
 
 
 def _calls(
-    sequence: list[tuple[int, int]], sizes: np.ndarray, span: int, entry_bytes: int
-) -> list[np.ndarray]:
-    """The tasks, in groups that are short enough to go between two looks at the clock."""
+    sequence: list[tuple[int, int]], sizes: np.ndarray, span: int, entry_bytes: int, threads: int
+) -> list[list[np.ndarray]]:
+    """The tasks between two looks at the clock, for each thread that takes part.
+
+    Short steps are gathered, and a long one is cut into pieces that the threads share.
+    """
     most = max(1, int(costs.LONGEST_CALL / (costs.TABLE_BYTE * entry_bytes * span)))  # blocks
     blocks = np.maximum(1, sizes // span).tolist()
-    tasks = [
-        (step, first, min(first + most, blocks[step]))
-        for step, _ in sequence
-        for first in range(0, blocks[step], most)
-    ]
-    table = np.array(tasks, np.int64).reshape(-1, 3)
-    group = np.cumsum(table[:, 2] - table[:, 1]) // most
-    return np.split(table, np.flatnonzero(np.diff(group)) + 1)
+    gathered: list[tuple[int, int, int]] = []
+    calls, count = [], 0
+    for step, _ in sequence:
+        long = blocks[step] > most * SHARED
+        if gathered and (long or count > most):
+            calls.append([np.array(gathered)])
+            gathered, count = [], 0
+        if long:
+            pieces = threads * math.ceil(blocks[step] / (threads * most))
+            edges = [blocks[step] * k // pieces for k in range(pieces + 1)]
+            tasks = [np.array([(step, *piece)]) for piece in pairwise(edges)]
+            calls += [tasks[first : first + threads] for first in range(0, pieces, threads)]
+        else:
+            gathered.append((step, 0, blocks[step]))
+            count += blocks[step]
+    return [*calls, [np.array(gathered)]] if gathered else calls
