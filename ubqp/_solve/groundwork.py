@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 TOLERANCE = 1e-5  # of the plain relaxation: far below the gap that it leaves
 SWEEPING, BOUNDING = 0.2, 0.7  # its shares of the time left: for its sweeps, and in all
 FIXED_SWEEPING, SWEEPS = 0.2, (40, 3000)  # its sweeps' estimated seconds, and their range
-EASY = 3  # times a root's first slice: an elimination that takes no more is made at once
 LEEWAY = 4  # by which an easy problem's parts may cost more than the glance said
 MUCH_SMALLER = 0.5  # a core of this share of the spins may be factorised where the whole was not
 REDUCING = 0.6  # of the time left, at most, goes to repeating the reductions exactly
@@ -37,7 +36,7 @@ class Groundwork:
 
     def lay(self) -> None:
         """For a run with a time limit or a gap. Elimination is the first resort, and the last."""
-        self.plant_if_easy(EASY * self.first_slice)
+        self.plant_if_easy(self.first_slice)
         self.relax()
         self.plant(self.clock.left())
         self.plant_if_easy(self.clock.left())

@@ -155,7 +155,8 @@ def find_order(graph: Rows, affordable: float, clock: Clock) -> tuple[np.ndarray
     """
     n, edges, affordable = size(graph), len(graph[1]) // 2, min(affordable, 2.0**WIDEST)
     best, least = np.arange(n), math.inf
-    if edges > n * math.log2(PROMISING * affordable + 1):  # no mean scope could be below edges / n
+    narrowest = max(edges / n, np.diff(graph[0]).min())  # no order has a lower width
+    if narrowest > min(WIDEST, math.log2(PROMISING * affordable + 1)):
         return best, least
     if n <= MOST_GREEDY:
         rest, hubs, inner = _without_hubs(graph, SLOW_HUB * n**0.5)
@@ -193,7 +194,8 @@ def _sweeps(graph: Rows) -> Iterator[tuple[np.ndarray, float]]:
     crude = csgraph.reverse_cuthill_mckee(pattern, symmetric_mode=True)
     order = np.r_[rest[crude], hubs]
     yield order, entries_of(graph, order)
-    if len(rest) <= 2 * EIGENVECTORS or entries_of(graph, order, SWEEPABLE) == math.inf:
+    widest = min(SWEEPABLE, len(rest) // 3)  # a front of a third of the spins is no lattice's
+    if len(rest) <= 2 * EIGENVECTORS or entries_of(graph, order, widest) == math.inf:
         return
     rng, laplacian = np.random.default_rng(0), csgraph.laplacian(pattern).tocsc()
     shift = 1 / len(rest) ** 2  # below the least eigenvalue but the first, even of a path
