@@ -17,7 +17,8 @@ from .graphs import Peeled
 from .recombine import improve, recombine
 
 POOL = 16
-PEELING, MEAGRE_ROUNDS = 0.1, 3  # its share of the time, and its rounds that remove little
+PEELING = 0.1  # of the time
+MEAGRE_ROUNDS, MEAGRE_SPINS = 3, 200_000  # rounds that remove little, on up to so many spins
 SELECT = (1, 3, 0, 3)  # runs take these in turn: tori need variety, and other graphs selection
 # Runs of chains take these in turn. Staying warm suits problems on which feasible solutions are
 # rare. The last one reheats the best solution.
@@ -29,7 +30,8 @@ CANCELLING = 0.8
 
 def peel(form: SpinForm, clock: Clock) -> Peeled:
     """The reductions that the search and the proof share."""
-    return Peeled(rows_of(form.A), clock.share(PEELING), form.extra, MEAGRE_ROUNDS)
+    meagre = MEAGRE_ROUNDS if form.size <= MEAGRE_SPINS else 0  # each round keeps a whole graph
+    return Peeled(rows_of(form.A), clock.share(PEELING), form.extra, meagre)
 
 
 class Search:

@@ -49,7 +49,7 @@ class Groundwork:
         reducing = costs.exact_reductions(len(removed), self.form.A.nnz // 2 - self.edges)
         spare = REDUCING * self.clock.left() - reducing - steps
         entries = min(seconds, spare) / (costs.TABLE_BYTE * entry_bytes(self.form))
-        if entries <= 0:
+        if spare <= 0:
             return
         if not self.edges or find_order(self.peeled.core, entries, self.clock)[1] < entries:
             self.credit = LEEWAY * (seconds + steps)
