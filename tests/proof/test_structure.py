@@ -26,6 +26,7 @@ from ubqp._verify.elimination import Elimination
 from ubqp._verify.files import read_proof, read_result
 from ubqp._verify.objective import spin_terms
 from ubqp._verify.optimum import Optimum
+from ubqp._verify.reductions import reduced
 
 
 def proved(problem, path, **options):
@@ -82,6 +83,8 @@ def test_any_list_of_candidates_keeps_the_exact_optimum(seed):
     x = problem._form.decode(core.extend(settings[np.argmax(values)]))
     assert max(values) == problem._form.sign * problem._exact_value(x)
     assert max(values) == soundness.exact_values(problem)[0]
+    checked = reduced(spin_terms(problem)[1], problem.n, core.removed)[1]
+    assert sorted(zip(*checked[1:], strict=True)) == sorted(zip(i, j, w, strict=True))
 
 
 @pytest.mark.parametrize("bits", [7, 15, 31, 60, 63])

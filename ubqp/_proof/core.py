@@ -43,6 +43,7 @@ class Core:
         if len(candidates):
             touched = np.isin(i, candidates) | np.isin(j, candidates)
             new = self._reduce((i[touched], j[touched], w[touched]), candidates, clock)
+            touched = np.isin(i, list(self._fields)) | np.isin(j, list(self._fields))
             i, j, w = (np.r_[old[~touched], own] for old, own in zip((i, j, w), new, strict=True))
         self.removed = list(self._fields)
         self.kept = np.delete(np.arange(self.size), self.removed)
@@ -61,13 +62,11 @@ class Core:
         return np.array(values, np.int8)
 
     def _reduce(self, terms: Terms, candidates: Sequence[int], clock: Clock) -> Terms:
-        """In halves of the weights' common divisor, of which every new weight is a multiple."""
+        """The new terms. Weights count halves of their common divisor, which keeps them whole."""
         unit = common_divisor(terms[2]) / 2 if terms[2].any() else 1.0
         near: defaultdict[int, Field] = defaultdict(dict)
-        first, second, weights = terms
-        for a, b, w in zip(
-            first.tolist(), second.tolist(), as_integers(weights, unit), strict=True
-        ):
+        old = terms[0].tolist(), terms[1].tolist(), as_integers(terms[2], unit)
+        for a, b, w in zip(*old, strict=True):
             _add(near, a, b, w)
         earned = 0
         for spin in candidates:
@@ -80,6 +79,9 @@ class Core:
                 earned += replacement[0]
                 for term in replacement[1]:
                     _add(near, *term)
+        for a, b, w in zip(*old, strict=True):
+            if a not in self._fields and b not in self._fields:  # it stays, as in the verifier
+                _add(near, a, b, -w)
         self.constant += earned * Fraction(unit) / SCALE
         pairs = [(a, b, w) for a, field in near.items() for b, w in field.items() if a < b]
         rows = [(a, b, piece) for a, b, w in pairs for piece in _as_floats(w, unit)]

@@ -20,7 +20,7 @@ from .limbs import Limbs
 from .objective import SCALE, Terms, whole_weights
 from .rejected import require
 
-MOST_CONDITIONED, LARGEST_TABLE = 44, 2**31  # spins, and bytes
+MOST_CONDITIONED, LARGEST_TABLE = 44, 2**32  # spins, and bytes
 BLOCK_BYTES = 2**20  # so much of a table is added up at a time, in the cache
 
 

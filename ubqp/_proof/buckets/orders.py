@@ -24,7 +24,7 @@ EFFORT = 0.1  # of the elimination's time may go to finding its order
 PROMISING = 256  # by this factor a better order may yet be cheaper than the first ones
 MOST_GREEDY = 50_000  # spins; on more, least fill takes seconds even to fail
 EIGENVECTORS = 8
-FIRST_SWEEPS, RESTART, STALE = 20, 200, 600  # at least; from one start; and with no gain, at most
+FIRST_SWEEPS, RESTART, STALE = 20, 200, 2000  # at least; from one start; and with no gain, at most
 TURNS = (1.0, 0.3, 0.1)  # by which a sweep's direction is changed at random
 # Hubs come last. Least fill would be slow on one with this many times the root of all spins for
 # neighbours, and a sweep would be bent by one with this many times the median degree.

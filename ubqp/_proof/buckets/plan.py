@@ -24,8 +24,8 @@ from .orders import WIDEST, scopes_of
 TYPES = np.int8, np.int16, np.int32, np.int64
 SPARE_BITS = 4  # of an int64, for signs, doubled gains and carries
 # Bytes. The largest table is also what a verifier must hold, twice, on any machine.
-LARGEST_TABLE, CACHED_TABLE = 2**31, 2**21
-MEMORY_SHARE = 1 / 8  # of the machine's, for one table or for all that are kept
+LARGEST_TABLE, CACHED_TABLE = 2**32, 2**21
+MEMORY_SHARE = 1 / 5  # of the machine's, for one table or for all that are kept
 NEARLY_FREE = 1.1  # conditioning may cost this factor, while the tables outgrow the cache
 
 
@@ -151,8 +151,9 @@ class Plan:
         return spins
 
     def _with_one_fewer(self) -> "Plan":
-        """Without the spin that is in the most bytes of tables."""
-        weights = np.repeat(self.table_bytes, self.widths)
+        """Without the spin that is in most tables that are too large, and then in most bytes."""
+        excess = np.maximum(0, np.log2(self.table_bytes / memory_budget()))
+        weights = np.repeat(excess + self.table_bytes / self.table_bytes.sum(), self.widths)
         step = int(np.bincount(self.scopes[1], weights, self.tabled).argmax())
         tabled, others = np.split(self.order, [self.tabled])
         order = np.concatenate([np.delete(tabled, step), tabled[[step]], others])
