@@ -163,6 +163,16 @@ def test_an_elimination_that_runs_out_of_time_leaves_its_node_open():
     assert (outcome.reason, outcome.open) == (Reason.OUT_OF_TIME, [job.node])
 
 
+def test_an_elimination_that_falls_behind_leaves_the_time_to_the_tree(monkeypatch):
+    monkeypatch.setattr(elimination, "TRIAL", 0)
+    monkeypatch.setattr(elimination, "TOO_SLOW", 1e-9)
+    run = Run(structure.generated("wishart 0.1 26", 0), Request(gap=0))
+    run.plant()
+    review = replace(run.take(math.inf, credit=9), review=True)
+    assert elimination.close(review, Clock.after(600)).reason is Reason.DECLINED
+    assert elimination.close(review, Clock()).reason is Reason.CLOSED
+
+
 def test_a_sweep_is_found_on_a_shuffled_lattice():
     lattice = nx.to_scipy_sparse_array(nx.grid_2d_graph(24, 24), dtype=float)
     shuffle = np.random.default_rng(0).permutation(24 * 24)

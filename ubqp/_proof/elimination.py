@@ -1,6 +1,7 @@
 """Close a node by eliminating its spins, if that is known to cost less than bounding it."""
 
 import math
+import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from fractions import Fraction
@@ -11,7 +12,7 @@ import numpy as np
 from ubqp._base import costs
 from ubqp._base.clock import Clock
 from ubqp._base.kernels.graph import assemble
-from ubqp._sdp.cholesky import OutOfMemory, OutOfTime
+from ubqp._sdp.cholesky import OutOfReach, OutOfTime
 from ubqp._verify.elimination import Elimination
 
 from .buckets.orders import find_order
@@ -24,6 +25,7 @@ from .semidefinite import least_work
 
 FIRST_ROOM = 2**26  # bytes of gains that are kept in case the optimum is not in hand
 LAST_CHANCE = 0.5  # of the time left: a root that needs more would not fit later
+TRIAL, TOO_SLOW = 1.0, 1.3  # after so many seconds, it ends if it needs so many times the time left
 CHECKED_TABLE = 2**24  # bytes; the verifier is quicker on few large tables than on many small
 
 
@@ -41,7 +43,7 @@ def close(job: Job, clock: Clock) -> Outcome | None:
         return Outcome(Reason.DECLINED, job.goal, cost=seconds) if job.review else None
     outcome = Outcome(Reason.CLOSED, job.goal, nodes=1, work=seconds + costs.NODE_OVERHEAD)
     try:
-        most, bits, tables = _best_pass(plan, threads, clock)
+        most, bits, tables = _best_pass(plan, threads, _paced(clock))
         claim = job.claim(bound_of(plan, most), evidence_of(plan))
         if claim.bound > job.goal.value:
             if plan.table_bytes.sum() > memory_budget() and not pending:
@@ -49,9 +51,9 @@ def close(job: Job, clock: Clock) -> Outcome | None:
                 return replace(outcome, reason=Reason.PAUSED, open=[Node(job.node.path, claim)])
             spins = plan.spins_of(_traced(tables, bits, threads, clock))
             outcome.goal = job.goal.improved(job.part, rest.spins_of_part(spins))
-    except OutOfTime:
-        return Outcome(Reason.OUT_OF_TIME, job.goal, open=[job.node])
-    except OutOfMemory:
+    except OutOfReach:  # the tree may still use what time there is
+        if clock.expired():
+            return Outcome(Reason.OUT_OF_TIME, job.goal, open=[job.node])
         return Outcome(Reason.DECLINED, job.goal, cost=math.inf) if job.review else None
     return replace(outcome, closed=[claim])
 
@@ -63,6 +65,19 @@ def bound_of(plan: Plan, gain: int) -> Fraction:
 def evidence_of(plan: Plan) -> Elimination:
     spare = int(math.log2(CHECKED_TABLE / plan.table_bytes.max(initial=1)))
     return Elimination(plan.order, max(0, plan.conditioned - max(0, spare)))
+
+
+def _paced(clock: Clock) -> Clock:
+    """A clock that gives up when the pace so far cannot meet the deadline, as on a slow machine."""
+    began = time.perf_counter()
+
+    def show(done: float) -> None:
+        clock.show(done)
+        spent = time.perf_counter() - began
+        if spent > TRIAL and spent * (1 - done) > TOO_SLOW * clock.left() * done > 0:
+            raise OutOfTime
+
+    return replace(clock, show=show)
 
 
 def _best_pass(plan: Plan, threads: int, clock: Clock) -> tuple[int, np.ndarray, Tables]:
