@@ -14,6 +14,7 @@ from benchmarks import soundness, trees
 from ubqp import Problem, Rejected
 from ubqp._verify import objective, semidefinite
 from ubqp._verify.elimination import Elimination
+from ubqp._verify.limbs import Limbs
 from ubqp._verify.optimum import Optimum
 from ubqp._verify.reductions import reduced
 from ubqp._verify.semidefinite import Semidefinite
@@ -99,6 +100,23 @@ def test_a_rival_that_is_better_by_a_hair_is_not_overlooked(gain, monkeypatch):
     factor = sparse.csr_array((2, 0)), np.arange(2), np.zeros((2, 1))
     monkeypatch.setattr(semidefinite, "propose_factor", lambda *_: factor)
     assert exact_leaf(terms, np.ones(3, int)) == []
+
+
+def test_many_losses_below_the_grid_are_not_rounded_away_one_hair_at_a_time(monkeypatch):
+    """In steps of the grid, spin 0 is held by 30 and pulled away by a hundred times 0.4."""
+    w = np.r_[np.r_[30, np.full(100, -0.4)] * 2.0**-57, 1]
+    terms = objective.Terms(3, np.r_[np.zeros(101, int), 1], np.full(102, 2), w)
+    factor = sparse.csr_array((2, 0)), np.arange(2), np.zeros((2, 1))
+    monkeypatch.setattr(semidefinite, "propose_factor", lambda *_: factor)
+    assert list(Optimum(np.ones(3, int), Semidefinite(np.zeros(3))).bounds(terms)) == []
+
+
+@given(st.lists(st.sampled_from([0, 1, -1, 2**59, -(2**59), 5]), min_size=3, max_size=3))
+def test_the_sign_of_limbs_is_that_of_their_number(digits):
+    limbs = Limbs({(0, 1): 1, (0, 2): 2**60, (1, 2): 2**900})
+    assert len(limbs.places) == 3
+    column = np.array(digits)[:, None]
+    assert bool(limbs.negative(column)[0]) == (limbs.join(column[:, 0]) < 0)
 
 
 @pytest.mark.parametrize("x", [[1, 1, 1, 1], [1, 1, 0, 1, 1], [1, 1, 2, 1, 1]])
