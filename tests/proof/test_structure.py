@@ -255,5 +255,24 @@ def test_a_count_out_of_reach_names_the_width(name, width):
 def test_tables_that_cannot_all_be_kept_are_not_made(monkeypatch):
     """Each is small, and conditioning on a few spins of a long strip frees too little."""
     monkeypatch.setattr(plan, "LARGEST_TABLE", 2**12)
-    with pytest.raises(InputError, match="out of reach"):
+    with pytest.raises(InputError, match=r"out of reach: .* a width of \d,"):
         count_optima(Problem.from_graph(nx.grid_2d_graph(6, 300)))
+
+
+def test_a_count_tries_least_fill_however_large_the_graph(monkeypatch):
+    """No sweep is narrow on a bushy tree. Each of its edges can be cut."""
+    monkeypatch.setattr(orders, "MOST_GREEDY", 100)
+    assert count_optima(Problem.from_graph(nx.balanced_tree(3, 7))) == 1
+
+
+@given(st.lists(st.floats(-1e300, 1e300).filter(bool), min_size=1, max_size=9))
+def test_limbs_add_up_to_the_gains_and_their_sums_fit(weights):
+    i = np.arange(len(weights), dtype=np.uint32)
+    gains = plan.Gains(len(i) + 1, (i, i + 1, np.array(weights)))
+    assert [-gains.unit * gain / 2 for gain in gains.joined(gains.digits)] == weights
+    assert np.abs(gains.digits.astype(object)).sum(axis=1).max() < 2**63
+
+
+def test_a_tiny_weight_costs_one_more_limb():
+    problem = structure.generated("tiny 32", 0)
+    assert len(plan.Gains(33, exact_terms(problem)).places) == 3

@@ -1,6 +1,7 @@
 """The cores and the memory that this process may use, within any container's limits."""
 
 import contextlib
+import ctypes
 import math
 import os
 from collections.abc import Iterator
@@ -33,6 +34,12 @@ def available_memory() -> int:
         physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     limits = [*_limits("", "memory.max"), *_limits("memory", "memory.limit_in_bytes")]
     return min([physical, *(limit for (limit,) in limits)])
+
+
+def return_freed_memory() -> None:
+    """glibc keeps what a thread has freed for that thread alone, unless it is asked."""
+    with contextlib.suppress(AttributeError, OSError, TypeError):  # it is another C library
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _limits(controller: str, *names: str) -> Iterator[list[int]]:

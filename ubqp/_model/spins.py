@@ -148,6 +148,8 @@ def spin_form(kind: str, Q: sparse.csr_array, h: np.ndarray, offset: float, sign
 def _coarse_divisor(weights: np.ndarray) -> float | None:
     """Their common divisor, if sums of its multiples are exact. A few usually settle a refusal."""
     total = np.abs(weights).sum()
-    samples = weights[weights != 0][:64], weights
-    coarse = all(total < 2**52 * common_divisor(sample) for sample in samples)
-    return common_divisor(weights) if coarse else None
+    for sample in (weights[weights != 0][:64], weights):
+        divisor = common_divisor(sample)
+        if not total < 2**52 * divisor:
+            return None
+    return divisor

@@ -25,20 +25,23 @@ FEW = 24  # variables, up to which any order and one type will do, so that less 
 class Whole:
     """`plan` is None where it would take more than `seconds`. `width` is then still known."""
 
-    def __init__(self, problem: Problem, seconds: float, clock: Clock) -> None:
+    def __init__(
+        self, problem: Problem, seconds: float, clock: Clock, *, patient: bool = False
+    ) -> None:
         self.form, self.plan, self.width = problem._form, None, math.inf
         size = problem.n if self.form.symmetric else self.form.size  # an idle anchor would count
         i, j, w = exact_terms(problem)
         terms, few = (i[j < size], j[j < size], w[j < size]), problem.n <= FEW
         order, entries = np.arange(size), 0.0
         if not few:
-            order, entries = find_order(assemble(size, *terms), seconds / costs.TABLE_BYTE, clock)
+            graph, affordable = assemble(size, *terms), seconds / costs.TABLE_BYTE
+            order, entries = find_order(graph, affordable, clock, patient=patient)
         if entries < math.inf:
             gains = Gains(size, terms, TYPES[-1:] if few else TYPES)
             plan = Plan.of(gains, order, keeping=True)
             if plan and (few or plan.seconds <= seconds):
                 self.plan = plan
-            elif plan:
+            else:
                 self.width = Plan(gains, order, size).widths.max()
 
     def best(self, count: int, clock: Clock) -> Iterator[np.ndarray]:

@@ -36,11 +36,11 @@ def count_optima(problem: Problem) -> int:
     problem = as_problem(problem)
     if not problem.n:
         return 1
-    whole = Whole(problem, REACH, Clock())
+    whole = Whole(problem, REACH, Clock(), patient=True)
     if whole.plan is None:
         width = f"over {WIDEST}" if whole.width == math.inf else whole.width
         raise InputError(
             f"counting is out of reach: the best order found for these {problem.n:,} variables has "
-            f"a width of {width}, and the time doubles with each step of it"
+            f"a width of {width}, and time and memory double with each step of it"
         )
     return whole.count(Clock())

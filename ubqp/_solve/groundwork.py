@@ -8,6 +8,7 @@ from ubqp._base import costs
 from ubqp._base.blas import serial_blas
 from ubqp._base.clock import Clock
 from ubqp._base.kernels.graph import size
+from ubqp._base.machine import return_freed_memory
 from ubqp._proof.buckets.orders import find_order
 from ubqp._proof.buckets.plan import entry_bytes
 from ubqp._proof.semidefinite import least_work
@@ -24,6 +25,7 @@ FIXED_SWEEPING, SWEEPS = 0.2, (40, 3000)  # its sweeps' estimated seconds, and t
 LEEWAY = 4  # by which an easy problem's parts may cost more than the glance said
 MUCH_SMALLER = 0.5  # a core of this share of the spins may be factorised where the whole was not
 REDUCING = 0.6  # of the time left, at most, goes to repeating the reductions exactly
+HUGE = 10**6  # entries, from which building and peeling leave hundreds of megabytes behind
 
 
 class Groundwork:
@@ -45,12 +47,12 @@ class Groundwork:
         """Start a tree if the core's tables take at most so long, as far as a glance shows."""
         if self.run.tree:
             return
-        removed, steps = self.peeled.removed(), costs.TABLE_STEP * self.spins
-        reducing = costs.exact_reductions(len(removed), self.form.A.nnz // 2 - self.edges)
+        removed, steps = self.form.size - self.spins, costs.TABLE_STEP * self.spins
+        reducing = costs.exact_reductions(removed, self.form.A.nnz // 2 - self.edges)
         spare = REDUCING * self.clock.left() - reducing - steps
-        entries = min(seconds, spare) / (costs.TABLE_BYTE * entry_bytes(self.form))
         if spare <= 0:
             return
+        entries = min(seconds, spare) / (costs.TABLE_BYTE * entry_bytes(self.form))
         if not self.edges or find_order(self.peeled.core, entries, self.clock)[1] < entries:
             self.credit = LEEWAY * (seconds + steps)
             self._plant()
@@ -64,6 +66,8 @@ class Groundwork:
         ):
             return
         run.stage = "bounding"
+        if form.A.nnz > HUGE:
+            return_freed_memory()
         sweeps = int(np.clip(FIXED_SWEEPING / costs.sweep(form.size, form.A.nnz), *SWEEPS))
         clocks = clock.share(SWEEPING), clock.share(BOUNDING)
         with serial_blas():

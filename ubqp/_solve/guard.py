@@ -63,8 +63,9 @@ def attend_briefly(run: Run, conduct: Callable[[], Solution]) -> Solution:
         if not (_is_ctrl_c(error) and _is_first_press()):
             raise
         run.interrupt()
-        _warn(run.result())
-        return run.result()
+        best = run.result()
+        _warn(best)
+        return best
 
 
 def _warn(best: Solution) -> None:

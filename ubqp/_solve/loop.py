@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 FIXED_PROOF = 0.45  # estimated seconds for the proof, when there is no time limit and no gap
 NEIGHBOURS = 0.05  # of the time is kept for the neighbours, if several solutions are wanted
-PAUSE = 0.01  # seconds, after which a wait ends in any case
+PAUSE = 0.01  # seconds between two looks at a cluster, whose workers may join or fall silent
 
 
 class Loop:
@@ -56,10 +56,10 @@ class Loop:
     def work(self) -> None:
         with serial_blas(), self._threads:
             try:
-                if self.state.timed or self.state.wants_gap:
-                    self._share_the_time()
-                else:
+                if self.state.fixed:
                     self._do_fixed_work()
+                else:
+                    self._share_the_time()
             finally:
                 self.clock.halt.set()
 
@@ -95,7 +95,8 @@ class Loop:
             self.state.bounding = True
             self._start(self.ground.lay, self._grounded)
         self._drive()
-        if not self.state.timed:  # as with no gap, so that asking for one costs no solution
+        if not (self.state.timed or self.clock.expired()):
+            # As with no gap, so that asking for one never costs a solution.
             self._search_fixed(self._new_search())
 
     def _drive(self) -> None:
@@ -132,7 +133,7 @@ class Loop:
         if self.state.waiting_nodes:
             self._node_waits.set()
         with suppress(queue.Empty):
-            self._ended.get(timeout=PAUSE)()
+            self._ended.get(timeout=PAUSE if self._workers else None)()
 
     def _when_done(self, future: "Future[Any]", then: Callable[["Future[Any]"], None]) -> None:
         future.add_done_callback(lambda _: self._ended.put(partial(then, future)))
@@ -160,7 +161,7 @@ class Loop:
         self._start(partial(process, job, self.clock), partial(self._proved, job), job.threads)
 
     def _proved(self, job: Job, outcome: Outcome, seconds: float) -> None:
-        if self.state.timed or self.state.wants_gap:  # fixed work goes by the estimates alone
+        if not self.state.fixed:  # fixed work goes by the estimates alone
             outcome.work = max(outcome.work, seconds)
         self.run.give(job, outcome)
         self.run.stage = "proving"

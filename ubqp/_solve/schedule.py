@@ -26,8 +26,8 @@ class State:
     wants_gap: bool = False
     remote: bool = False  # nodes go to a cluster
     first_slice: float = 0.0  # estimated seconds of the root's first bound
-    easy: bool = False  # eliminating the whole core costs little more than that
     # Where the run stands
+    easy: bool = False  # eliminating the whole core costs little more than the first slice
     expired: bool = False
     within_gap: bool = False
     busy: int = 0  # threads
@@ -42,6 +42,11 @@ class State:
     runs: int = 0
     search_seconds: float = 0.0
     proof_seconds: float = 0.0
+
+    @property
+    def fixed(self) -> bool:
+        """Whether the size of the problem alone decides the work."""
+        return not (self.timed or self.wants_gap)
 
     @property
     def proving(self) -> bool:

@@ -95,7 +95,7 @@ def read_result(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 def stored_label(label: Any) -> Any:
     """A label as JSON holds it. One that JSON cannot hold is stored as null."""
-    if isinstance(label, str | bool):
+    if type(label) is int or isinstance(label, str | bool):  # the usual cases, and the quickest
         return label
     if isinstance(label, numbers.Integral):
         return int(label)

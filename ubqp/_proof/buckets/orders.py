@@ -148,23 +148,27 @@ def entries_of(graph: Rows, order: np.ndarray, limit: int = WIDEST) -> float:
     return float(np.exp2(np.diff(start)).sum()) if len(start) > size(graph) else math.inf
 
 
-def find_order(graph: Rows, affordable: float, clock: Clock) -> tuple[np.ndarray, float]:
+def find_order(
+    graph: Rows, affordable: float, clock: Clock, *, patient: bool = False
+) -> tuple[np.ndarray, float]:
     """The best order found, and its entries. The effort goes by the `affordable` entries.
 
-    Least fill suits networks. On lattices a sweep is far better.
+    Least fill suits networks. On lattices a sweep is far better. Only a `patient` caller, who has
+    no other way, tries least fill on a huge graph.
     """
     n, edges, affordable = size(graph), len(graph[1]) // 2, min(affordable, 2.0**WIDEST)
     best, least = np.arange(n), math.inf
     narrowest = max(edges / n, np.diff(graph[0]).min())  # no order has a lower width
     if narrowest > min(WIDEST, math.log2(PROMISING * affordable + 1)):
         return best, least
-    if n <= MOST_GREEDY:
+    tries_greedy = patient or n <= MOST_GREEDY
+    if tries_greedy:
         rest, hubs, inner = _without_hubs(graph, SLOW_HUB * n**0.5)
         if len(greedy := _least_fill(inner, WIDEST, PROMISING * affordable)) == len(rest):
             best = np.concatenate([rest[greedy], hubs])
             least = entries_of(graph, best)
     trial = costs.trial_order(n, edges) / costs.TABLE_BYTE  # as so many entries
-    if n <= MOST_GREEDY and FIRST_SWEEPS * trial > EFFORT * min(least, affordable):
+    if tries_greedy and FIRST_SWEEPS * trial > EFFORT * min(least, affordable):
         return best, least
     improved = 0
     for tried, (order, entries) in enumerate(_sweeps(graph)):

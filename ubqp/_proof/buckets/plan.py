@@ -5,6 +5,7 @@ at all ones, plus `unit` times the gain of each pair whose bits differ.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache, cached_property
@@ -22,7 +23,7 @@ from ubqp._model.spins import SpinForm
 from .orders import WIDEST, scopes_of
 
 TYPES = np.int8, np.int16, np.int32, np.int64
-SPARE_BITS = 4  # of an int64, for signs, doubled gains and carries
+USABLE_BITS = 60  # of an int64; the rest is for signs, doubled gains and carries
 # Bytes. The largest table is also what a verifier must hold, twice, on any machine.
 LARGEST_TABLE, CACHED_TABLE = 2**32, 2**21
 MEMORY_SHARE = 1 / 5  # of the machine's, for one table or for all that are kept
@@ -60,7 +61,7 @@ class Gains:
         np.subtract.at(gains, pair, as_integers(w, unit))
         codes, gains = codes[gains != 0], gains[gains != 0]
         divisor = math.gcd(*gains) or 1
-        self.size, self.ends, gains = size, np.array(np.divmod(codes, size)), gains // divisor
+        self.ends, gains = np.array(np.divmod(codes, size)), gains // divisor
         self.base, self.unit = exact_sum(w), 2 * divisor * Fraction(unit)
         self.graph: Rows = assemble(size, *self.ends.astype(np.uint32), np.ones(len(gains)))
 
@@ -68,16 +69,8 @@ class Gains:
         np.add.at(strength, self.ends.ravel(), np.tile(np.abs(gains), 2))
         bits = int(strength.max()).bit_length()
         self.dtype: Any = next((kind for kind in types if bits < np.iinfo(kind).bits), np.int64)
-        self.places, self.digits = [0], gains[None]
-        if bits > 64 - SPARE_BITS:
-            step = 64 - SPARE_BITS - len(gains).bit_length()
-            limbs, half = {}, 1 << step - 1
-            for place in range(0, bits + step, step):  # signed, so that 2^900 - 1 has only two
-                limbs[place] = (gains + half) % (2 * half) - half
-                gains = (gains - limbs[place]) >> step
-            self.places = [place for place, limb in limbs.items() if limb.any()]
-            self.digits = np.array([limbs[place] for place in self.places])
-        self.digits = self.digits.astype(np.int64)
+        limbs = {0: gains} if bits <= USABLE_BITS else dict(_limbs(gains))
+        self.places, self.digits = list(limbs), np.array(list(limbs.values())).astype(np.int64)
         self.entry_bytes = len(self.places) * np.dtype(self.dtype).itemsize
 
     def joined(self, limbs: np.ndarray) -> np.ndarray:
@@ -86,6 +79,21 @@ class Gains:
         for row, place in zip(limbs[1:], self.places[1:], strict=True):
             total += row.astype(object) << place
         return np.asarray(total)
+
+
+def _limbs(gains: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Each limb's place and digits. They have signs, so that 2^900 - 1 needs only two.
+
+    A limb starts at the lowest bit that is left, and takes as many as keep its sum in range.
+    """
+    while divisor := math.gcd(*gains):
+        place = (divisor & -divisor).bit_length() - 1
+        shifted = gains >> place
+        summands = int(np.count_nonzero(shifted % 2**USABLE_BITS))
+        half = 1 << USABLE_BITS - summands.bit_length() - 1
+        digits = (shifted + half) % (2 * half) - half
+        yield place, digits
+        gains = gains - (digits << place)
 
 
 @dataclass(frozen=True, eq=False)
