@@ -21,7 +21,7 @@ Generator = np.random.Generator
 NETWORKS = ["imgseg_374020.mc", "imgseg_138032.mc", "bio-diseasome.mc", "power-US-Grid.mc"]
 TOURNAMENTS = [f"sporttournament{teams}.qubo" for teams in (22, 30, 38, 42, 46, 48, 50)]
 SPARSE = ["heavy-hex 1000", "disks 1500", "cubic 500"]
-SMALL = ["wishart 0.1 32", "wishart 0.2 32", "wishart 0.4 32", "penalised 32"]
+SMALL = ["wishart 0.1 32", "wishart 0.2 32", "wishart 0.4 32", "penalised 32", "twins 32"]
 SEEDS, GAUSSIAN_SEEDS, PATIENCE = 3, 100, 3600
 PENALTY = 1e7
 
@@ -76,6 +76,13 @@ def _penalised(n: float, rng: Generator, tiny: bool = False) -> ubqp.Problem:
     return ubqp.Problem.from_qubo(Q, -2 * PENALTY * b * a, PENALTY * b * b)
 
 
+def _twins(n: float, rng: Generator) -> ubqp.Problem:
+    """Spins 0 and 1 repel and are alike to the others, so each optimum ties with its exchange."""
+    J = np.triu(rng.standard_normal((int(n), int(n))), 1)
+    J[0, 2:], J[0, 1] = J[1, 2:], np.abs(J[1]).sum() / 2
+    return ubqp.Problem.from_ising(None, J)
+
+
 FAMILIES: dict[str, Callable[..., ubqp.Problem]] = {
     "tree": lambda n, rng: _gaussian(nx.random_labeled_tree(int(n), seed=rng), rng, fields=True),
     "heavy-hex": _heavy_hex,
@@ -86,6 +93,7 @@ FAMILIES: dict[str, Callable[..., ubqp.Problem]] = {
     "grid": lambda side, rng: _gaussian(nx.grid_graph([int(side)] * 2), rng),
     "wishart": _wishart,
     "penalised": _penalised,
+    "twins": _twins,
     "tiny": partial(_penalised, tiny=True),
 }
 

@@ -16,7 +16,7 @@ from ubqp import InputError, Problem, count_optima, solve, verify
 from ubqp._base.clock import Clock
 from ubqp._base.kernels.jit import rows_of
 from ubqp._model.exact import exact_sum
-from ubqp._proof import branches, elimination, ways
+from ubqp._proof import branches, elimination, tree, ways
 from ubqp._proof.buckets import orders, plan, tables
 from ubqp._proof.core import SCALE, Core, exact_terms
 from ubqp._proof.node import Outcome, Reason
@@ -220,6 +220,15 @@ def test_ties_end_at_a_tolerance_that_nothing_constant_widens(path, no_eliminati
         best, _ = proved(Problem.from_ising(h, J, offset), path)
         assert Problem.from_ising(None, J).value(best.x) == plain.value
         assert best.value - best.bound <= 1.01e-6 * abs(plain.value)
+
+
+def test_ties_are_settled_by_elimination_where_that_is_in_reach(path, monkeypatch):
+    monkeypatch.setattr(branches, "FIRST_REVIEW", 1e-9)
+    monkeypatch.setattr(tree, "LEAST_STRICT_WORK", 1e-9)
+    problem = structure.generated("twins 30", 0)
+    assert proved(problem, path, threads=1)[0].status == "optimal"
+    monkeypatch.setattr(tree, "EXACT_REACH", 0)
+    assert proved(problem, path, threads=1)[0].status == "gap"
 
 
 def test_one_tiny_weight_does_not_turn_the_proof_off(path):

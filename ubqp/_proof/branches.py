@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -31,6 +32,7 @@ class Branches:
     work: float = 0.0
     strict_work: float = 0.0  # that part of it which went to nodes within the tolerance
     next_review: float = field(default_factory=lambda: FIRST_REVIEW)
+    elimination_seconds: float = math.inf  # of the root, as the last review estimated them
 
     @property
     def waiting(self) -> int:

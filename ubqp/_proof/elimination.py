@@ -34,13 +34,14 @@ def close(job: Job, clock: Clock) -> Outcome | None:
     if job.node.estimates:  # it was declined before its first slice
         return None
     credit = max(min(job.credit, job.budget), least_work(rest.size, 2 * len(rest.terms[2])))
-    plan, seconds = _plan(job, credit, clock)
-    threads = job.threads
+    plan, threads = _plan(job, credit, clock), job.threads
+    if plan is None or plan.seconds / threads > clock.left():
+        return _declined(job, math.inf)
+    seconds = plan.seconds
     last_chance = job.review and seconds / threads > LAST_CHANCE * clock.left()
     pending = isinstance(job.node.claim.evidence, Elimination)  # only its solution is missing
-    wanted = seconds <= credit or last_chance or pending
-    if not (plan and wanted and seconds / threads <= clock.left()):
-        return Outcome(Reason.DECLINED, job.goal, cost=seconds) if job.review else None
+    if not (seconds <= credit or last_chance or pending):
+        return _declined(job, seconds)
     outcome = Outcome(Reason.CLOSED, job.goal, nodes=1, work=seconds + costs.NODE_OVERHEAD)
     try:
         most, bits, tables = _best_pass(plan, threads, _paced(clock))
@@ -54,8 +55,13 @@ def close(job: Job, clock: Clock) -> Outcome | None:
     except OutOfReach:  # the tree may still use what time there is
         if clock.expired():
             return Outcome(Reason.OUT_OF_TIME, job.goal, open=[job.node])
-        return Outcome(Reason.DECLINED, job.goal, cost=math.inf) if job.review else None
+        return _declined(job, math.inf)
     return replace(outcome, closed=[claim])
+
+
+def _declined(job: Job, seconds: float) -> Outcome | None:
+    """A review says what it would have cost. Any other node goes on to the next way."""
+    return Outcome(Reason.DECLINED, job.goal, cost=seconds) if job.review else None
 
 
 def bound_of(plan: Plan, gain: int) -> Fraction:
@@ -98,8 +104,8 @@ def _best_pass(plan: Plan, threads: int, clock: Clock) -> tuple[int, np.ndarray,
         return max(found, key=itemgetter(0))
 
 
-def _plan(job: Job, credit: float, clock: Clock) -> tuple[Plan | None, float]:
-    """And its seconds. Exact gains are worked out only if the order leaves hope."""
+def _plan(job: Job, credit: float, clock: Clock) -> Plan | None:
+    """Exact gains are worked out only if the order leaves hope."""
     rest, known = job.remainder, job.node.claim.evidence
     if isinstance(known, Elimination) and len(known.order) == rest.size:
         order = known.order.astype(np.int64)
@@ -108,9 +114,8 @@ def _plan(job: Job, credit: float, clock: Clock) -> tuple[Plan | None, float]:
         order, entries = find_order(graph, credit / costs.TABLE_BYTE, clock)
         least = entries / 2 * costs.TABLE_BYTE
         if least == math.inf or (least > credit and not job.review):
-            return None, least
-    plan = Plan.of(Gains(rest.size, rest.terms), order)
-    return plan, plan.seconds if plan else math.inf
+            return None
+    return Plan.of(Gains(rest.size, rest.terms), order)
 
 
 def _traced(tables: Tables, bits: np.ndarray, threads: int, clock: Clock) -> np.ndarray:

@@ -28,6 +28,7 @@ RENT = 0.5  # of an elimination's cost is spent on the tree first
 REVIEW_GROWTH = (1.2, 4.0)  # of the work from one review to the next: the least and the most
 # Nodes within the tolerance get as much work again as all others, and at least so many seconds.
 LEAST_STRICT_WORK = 0.3
+EXACT_REACH = 20.0  # estimated seconds of elimination, which is then preferred to any tolerance
 
 
 class Tree:
@@ -111,6 +112,7 @@ class Tree:
         if outcome.goal.value > branches.goal.value:
             branches.goal, self._seen = Goal(outcome.goal.spins, outcome.goal.value), None
         if job.review and not outcome.nodes:
+            branches.elimination_seconds = outcome.cost
             earliest, latest = (growth * job.credit for growth in REVIEW_GROWTH)
             branches.next_review = RENT * min(max(outcome.cost, earliest), latest)
             return
@@ -143,7 +145,8 @@ class Tree:
     def _goal(self, branches: Branches) -> Goal:
         allowance = self.tolerance.of_part(branches.part.mass, branches.goal.value, self.work)
         patient = branches.strict_work < max(LEAST_STRICT_WORK, branches.work / 2)
-        strict = allowance > 0 and patient and not self.tolerance.asked
+        in_reach = branches.elimination_seconds <= EXACT_REACH / len(self._branches)
+        strict = allowance > 0 and (patient or in_reach) and not self.tolerance.asked
         return replace(branches.goal, allowance=allowance, strict=strict)
 
     def _give_a_turn(self, branches: Branches) -> None:
