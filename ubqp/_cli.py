@@ -153,7 +153,6 @@ def _load(source: str, options: Options) -> "Problem":
 def _solve(args: argparse.Namespace) -> int:
     from ._solve.guard import Interrupted, sigterm_as_interrupt
     from ._solve.solve import solve
-    from ._solve.store import NotStored
 
     if args.output and args.output.resolve() == Path(args.problem).resolve():
         raise InputError(f"--output {args.output} would overwrite the problem")
@@ -164,8 +163,9 @@ def _solve(args: argparse.Namespace) -> int:
     try:
         with sigterm_as_interrupt(pass_on=False):
             best = solve(problem, args.time_limit, args.seed, args.threads, **options)
-    except NotStored as error:
-        print(_report(problem, error.best, args.json), flush=True)
+    except OSError as error:
+        if hasattr(error, "best"):
+            print(_report(problem, error.best, args.json), flush=True)
         raise
     print(_report(problem, best, args.json), flush=True)
     return 0

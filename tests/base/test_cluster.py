@@ -141,9 +141,19 @@ def test_a_lost_scheduler_is_named_and_the_work_is_kept(site, tmp_path):
         while not (path.exists() or run.done()):
             time.sleep(0.05)
         site.client.shutdown()
-        with pytest.raises(ConnectionError, match="was lost"):
+        with pytest.raises(ConnectionError, match="was lost") as caught:
             run.result()
     ubqp.verify(problem, path)
+    assert caught.value.best.value == json.loads(path.read_bytes())["value"]
+
+
+def test_a_loss_that_the_roll_call_has_not_seen_yet_is_named_too(site, monkeypatch):
+    monkeypatch.setattr(cluster_module, "ROLL_CALL", 600)
+    with cluster_module.Cluster(site.address) as cluster:
+        cluster._client.close()
+        for send in (cluster.submit, cluster.place):
+            with pytest.raises(ConnectionError, match="was lost"):
+                send("any worker", print)
 
 
 def test_an_unreachable_scheduler_is_named(monkeypatch):

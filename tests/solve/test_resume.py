@@ -180,6 +180,15 @@ def test_no_failure_of_the_store_loses_the_result(name, interval, path, monkeypa
     assert (name == ENDLESS) == (caught.value.best.status == "interrupted")
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="this system cannot remove an open file")
+def test_a_proof_that_is_removed_during_the_run_is_not_passed_over(path, monkeypatch):
+    monkeypatch.setattr(log, "INLINE", 0)
+    monkeypatch.setattr(log, "sync_folder", lambda folder: next(folder.glob("*.proof")).unlink())
+    with pytest.raises(OSError, match="its proof .* was removed") as caught:
+        solve(ubqp.load("gen-signed-60"), gap=0, output=path)
+    assert caught.value.best.status == "optimal"
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="this system cannot sync a folder")
 def test_the_folder_is_synced_before_the_old_proof_goes(path, monkeypatch):
     monkeypatch.setattr(log, "INLINE", 0)

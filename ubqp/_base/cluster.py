@@ -9,8 +9,9 @@ import logging
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, wait
+from contextlib import contextmanager
 from typing import Any, Self, TypeVar
 
 from ubqp import __version__
@@ -37,7 +38,8 @@ class Cluster:
         self._distributed = import_extra("distributed", "dask")
         if not isinstance(address, str) or not address:
             raise InputError(f"scheduler must be an address such as tcp://HOST:8786: {address!r}")
-        self.address, self._patience = address, min(TIMEOUT, max(time_limit or TIMEOUT, SHORTEST))
+        self.address = address
+        self._patience = min(TIMEOUT, max(float(time_limit or TIMEOUT), SHORTEST))
         self.threads: dict[str, int] = {}  # of each worker that can be used
         self._refused: set[str] = set()
         self._tasks: dict[Future[Any], str] = {}  # each one's worker
@@ -75,11 +77,13 @@ class Cluster:
 
     def place(self, worker: str, value: Any) -> Any:
         """Send a value once. The handle may be an argument of that worker's tasks."""
-        return self._client.submit(lambda kept: kept, value, workers=[worker], pure=False)
+        with self._naming_a_loss():
+            return self._client.submit(lambda kept: kept, value, workers=[worker], pure=False)
 
     def submit(self, worker: str, function: Callable[..., T], *arguments: Any) -> "Future[T]":
-        executor = self._client.get_executor(workers=[worker], pure=False)
-        task: Future[T] = executor.submit(function, *arguments)
+        with self._naming_a_loss():
+            executor = self._client.get_executor(workers=[worker], pure=False)
+            task: Future[T] = executor.submit(function, *arguments)
         self._tasks[task] = worker
         return task
 
@@ -91,6 +95,15 @@ class Cluster:
             return task.result()
         except (CancelledError, KilledWorker):
             raise Lost("its worker died") from None
+
+    @contextmanager
+    def _naming_a_loss(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # a closed client raises no narrower type
+            if self._client.status == "running" and not isinstance(error, OSError | RuntimeError):
+                raise
+            raise ConnectionError(f"the Dask scheduler at {self.address} was lost") from error
 
     def _connect(self) -> list[str]:
         self._client = self._distributed.Client(self.address, timeout=TIMEOUT, set_as_default=False)
@@ -106,7 +119,7 @@ class Cluster:
 
     def _call_the_roll(self) -> list[str]:
         """Note who left and who joined. Returns a complaint for each newcomer that is refused."""
-        try:
+        with self._naming_a_loss():
             if self._client.status != "running":
                 raise ConnectionResetError
             present = self._client.nthreads()
@@ -115,8 +128,6 @@ class Cluster:
             for task, worker in self._tasks.copy().items():
                 if worker not in present:
                     task.cancel()
-        except (OSError, RuntimeError) as error:
-            raise ConnectionError(f"the Dask scheduler at {self.address} was lost") from error
         others = {worker: found for worker, found in versions.items() if found != __version__}
         self._refused |= others.keys()
         usable = (self.threads.keys() | versions.keys()) - self._refused

@@ -5,9 +5,9 @@ import importlib
 import math
 import numbers
 import os
-import sys
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 
@@ -44,8 +44,7 @@ def check_integer(name: str, value: object, least: int) -> None:
 
 def check_real(name: str, value: object, *, zero: bool = False, most: float = math.inf) -> None:
     """Require a finite number in (0, most], or in [0, most] if `zero` is allowed."""
-    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    number = float(value) if real and abs(value) < 1e308 else math.nan  # type: ignore
+    number = _as_float(value)
     if not (math.isfinite(number) and (number >= 0 if zero else number > 0) and number <= most):
         low = "[0" if zero else "(0"
         high = f"{most:g}]" if most < math.inf else "inf)"
@@ -53,9 +52,16 @@ def check_real(name: str, value: object, *, zero: bool = False, most: float = ma
 
 
 def check_finite(name: str, value: object) -> None:
-    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (real and abs(value) <= sys.float_info.max):  # type: ignore[arg-type]
+    if not math.isfinite(_as_float(value)):
         raise InputError(f"{name} must be a finite number, got {value!r:.60}")
+
+
+def _as_float(value: object) -> float:
+    """NaN for anything but a real number in the range of floats."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        with suppress(OverflowError):
+            return float(value)
+    return math.nan
 
 
 def check_switch(name: str, value: object) -> None:

@@ -6,7 +6,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, wait
+from concurrent.futures import Future
 from contextlib import contextmanager
 
 from ubqp._base.clock import in_background
@@ -76,7 +76,11 @@ def _warn(best: Solution) -> None:
 
 
 def _wait(result: "Future[Solution]", tick: Callable[[], None]) -> None:
-    while not wait([result], SPELL).done:
+    """On a bare lock, since two signals in a row can break the waits that Python builds on it."""
+    ended = threading.Lock()
+    ended.acquire()
+    result.add_done_callback(lambda _: ended.release())
+    while not ended.acquire(timeout=SPELL):
         tick()
 
 

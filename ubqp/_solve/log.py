@@ -1,6 +1,7 @@
 """The proof as it is written: claims are only ever appended, so each stored prefix stays valid."""
 
 import base64
+import errno
 import hashlib
 import json
 import os
@@ -52,7 +53,10 @@ class Log:
         description = {"bytes": self._length, "sha256": self._digest.hexdigest()}
         if self._length <= INLINE:
             return description | {"data": base64.b64encode(self._pending).decode()}
-        os.fsync(self._write().fileno())
+        descriptor = self._write().fileno()
+        os.fsync(descriptor)
+        if not (self.path.exists() and os.path.samestat(os.fstat(descriptor), self.path.stat())):
+            raise FileNotFoundError(errno.ENOENT, f"its proof {self.path.name} was removed")
         return description | {"file": self.path.name}
 
     def close(self) -> None:

@@ -77,7 +77,8 @@ def solve(
         the clock.
     scheduler : str, optional
         The address of a Dask scheduler, whose workers then take the nodes of the tree. It needs
-        a `gap` or a `time_limit` to have work for them.
+        a `gap` or a `time_limit` to have work for them. If it is lost, the ConnectionError has the
+        result as its `best`.
 
     Examples
     --------
@@ -108,7 +109,12 @@ def _conduct(run: Run, stored: Stored | None, output: Path | None) -> Solution:
     store = None if output is None else Store(output, run)
     if stored is not None:
         stored.restore(run)  # before anything is saved, since the output may be this very file
-    if store is not None:
-        return store.observe(in_background(run.work))
-    run.work()
+    try:
+        if store is not None:
+            return store.observe(in_background(run.work))
+        run.work()
+    except OSError as error:  # of the store or the cluster, which must not cost the result
+        run.interrupt()
+        error.best = run.result()  # type: ignore[attr-defined]
+        raise
     return run.result()

@@ -22,12 +22,6 @@ from .run import Run
 FIRST_INTERVAL, LONGEST_INTERVAL = 1.0, 30.0  # seconds; each is twice the one before
 
 
-class NotStored(OSError):
-    """The result could not be written. `best` is what the run had found."""
-
-    best: Solution
-
-
 def summary(problem: Problem, best: Solution) -> dict[str, Any]:
     """What `--json` prints."""
     several = {"solutions": best.solutions.tolist(), "values": best.values.tolist()}
@@ -72,8 +66,8 @@ class Store:
             self.run.interrupt()
             wait([work])
             cause = getattr(error, "strerror", None) or repr(error)
-            failure = NotStored(f"{self.path} could not be written ({cause})")
-            failure.errno, failure.best = getattr(error, "errno", None), self.run.result()
+            failure = OSError(f"{self.path} could not be written ({cause})")
+            failure.errno = getattr(error, "errno", None)
             raise failure from error
         finally:
             self.close()
