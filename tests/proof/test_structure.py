@@ -20,7 +20,7 @@ from ubqp._proof import branches, elimination, tree, ways
 from ubqp._proof.buckets import orders, plan, tables
 from ubqp._proof.core import SCALE, Core, exact_terms
 from ubqp._proof.node import Outcome, Reason
-from ubqp._solve import progress
+from ubqp._solve import groundwork, progress
 from ubqp._solve.run import Request, Run
 from ubqp._verify.elimination import Elimination
 from ubqp._verify.files import read_proof, read_result
@@ -125,6 +125,12 @@ def test_the_optimum_is_traced_where_its_tables_cannot_be_kept(monkeypatch, path
         reasons.append(outcome.reason)
     assert reasons == [Reason.PAUSED, Reason.CLOSED]
     assert (run.result().status, run.result().value) == ("optimal", optimum)
+
+
+def test_a_plain_call_searches_first_where_the_tables_are_too_large_to_keep(monkeypatch):
+    monkeypatch.setattr(groundwork, "FIRST_ROOM", 2**8)
+    monkeypatch.setattr(elimination, "_traced", None)
+    assert solve(structure.generated("grid 10", 0)).status == "optimal"
 
 
 def test_a_review_that_is_lost_leaves_the_tree_as_it_is(monkeypatch):

@@ -1,6 +1,7 @@
 """What users ask of every sampler: a start, a target, and several solutions."""
 
 import json
+from fractions import Fraction
 from itertools import product
 
 import dimod
@@ -14,6 +15,10 @@ from hypothesis import strategies as st
 import ubqp
 from benchmarks import soundness
 from ubqp import InputError, Problem, solve
+from ubqp._base.clock import Clock
+from ubqp._proof.buckets.tables import Tables
+from ubqp._proof.whole import Whole
+from ubqp._sdp.cholesky import OutOfTime
 from ubqp.sampler import UBQPSampler
 
 GRAPH = nx.relabel_nodes(nx.gnm_random_graph(200, 2000, seed=0), "v{}".format)
@@ -154,3 +159,31 @@ def test_the_samplers_bound_never_exceeds_dimods_energies(dtype):
         model = dimod.BQM(model, dtype=dtype)
         lowest = dimod.ExactSolver().sample(model).first.energy
         assert float(lowest) - 1e-3 < UBQPSampler().sample(model).info["bound"] <= float(lowest)
+
+
+@pytest.mark.parametrize("number", [np.float16, np.float32, Fraction])
+def test_any_kind_of_real_number_serves_as_a_limit_a_gap_or_a_target(number):
+    problem = ubqp.load("gen-signed-60")
+    best = solve(problem, number(1000), gap=number(0.0625), target=number(60_000))
+    assert (best.status in ("gap", "optimal"), best.gap <= 0.0625) == (True, True)
+    assert type(Clock.after(number(1)).deadline) is float
+
+
+def test_a_listing_that_takes_too_long_leaves_time_for_the_search(monkeypatch):
+    def endless(tables, clock, *_):
+        clock.halt.wait(clock.left())
+        raise OutOfTime
+
+    problem = Problem.from_graph(nx.grid_2d_graph(9, 9))
+    monkeypatch.setattr(Tables, "fill", endless)
+    assert solve(problem, 2, solutions=3).value == 144
+
+
+def test_a_long_list_that_is_cut_short_still_has_the_optimum():
+    """The time ends once the tables are filled."""
+    whole = Whole(problem := Problem.from_graph(nx.grid_2d_graph(9, 9)), 9, clock := Clock())
+    listing = whole.best(1000, clock)
+    assert problem.value(next(listing)) == 144
+    clock.halt.set()
+    with pytest.raises(OutOfTime):
+        next(listing)

@@ -126,6 +126,6 @@ def _traced(tables: Tables, bits: np.ndarray, threads: int, clock: Clock) -> np.
             tables = Tables(plan, memory_budget(), threads)
             tables.bits[:] = bits
             tables.fill(clock)
-        bits, filled = best_bits(tables, 1)[0][0], False
+        bits, filled = best_bits(tables, 1, clock)[0][0], False
         plan = replace(plan, tabled=tables.first_kept)
     return bits

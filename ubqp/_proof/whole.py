@@ -53,12 +53,14 @@ class Whole:
         tables, leading = Tables(self.plan, math.inf), list[int]()
         for most in tables.passes(clock):
             if len(leading) < count or most > leading[-1]:
-                bits, losses = best_bits(tables, count)
+                if count > 1:  # so that the optimum is in hand, should the time end on the way
+                    yield self._decoded(best_bits(tables, 1, clock)[0][0])
+                bits, losses = best_bits(tables, count, clock)
                 least = leading[-1] if len(leading) == count else -math.inf
                 leading = sorted([*leading, *(most - losses)], reverse=True)[:count]
                 for row in np.argsort(losses, kind="stable"):
                     if most - losses[row] > least:
-                        yield self._decoded(self.plan.spins_of(bits[row]))
+                        yield self._decoded(bits[row])
         self._most = leading[0]
 
     def count(self, clock: Clock) -> int:
@@ -69,7 +71,9 @@ class Whole:
                 best, count = most, count_best(tables) + count * (most == best)
         return count
 
-    def _decoded(self, spins: np.ndarray) -> np.ndarray:
+    def _decoded(self, bits: np.ndarray) -> np.ndarray:
+        assert self.plan is not None
+        spins = self.plan.spins_of(bits)
         return self.form.decode(np.append(spins, [1] * (self.form.size - len(spins))))
 
     def proof(self) -> Proof:

@@ -11,6 +11,7 @@ from ubqp._base.kernels.graph import size
 from ubqp._base.machine import return_freed_memory
 from ubqp._proof.buckets.orders import find_order
 from ubqp._proof.buckets.plan import entry_bytes
+from ubqp._proof.elimination import FIRST_ROOM
 from ubqp._proof.semidefinite import least_work
 from ubqp._sdp import cholesky
 from ubqp._sdp.lowrank import low_rank
@@ -29,12 +30,16 @@ HUGE = 10**6  # entries, from which building and peeling leave hundreds of megab
 
 
 class Groundwork:
-    """`credit` is what eliminating a part may take. It is 0 unless the problem was found easy."""
+    """`credit` is what eliminating a part may take. It is 0 unless the problem was found easy.
+
+    An easy problem `needs_no_search` if its tables are small enough to keep for the walk back.
+    """
 
     def __init__(self, run: "Run", peeled: Peeled, clock: Clock) -> None:
         self.run, self.form, self.peeled, self.clock = run, run.incumbent.form, peeled, clock
         self.spins, self.edges = size(peeled.core), len(peeled.core[1]) // 2
         self.first_slice, self.credit = least_work(self.spins, 2 * self.edges), 0.0
+        self.needs_no_search = False
 
     def lay(self) -> None:
         """For a run with a time limit or a gap. Elimination is the first resort, and the last."""
@@ -52,9 +57,12 @@ class Groundwork:
         spare = REDUCING * self.clock.left() - reducing - steps
         if spare <= 0:
             return
-        entries = min(seconds, spare) / (costs.TABLE_BYTE * entry_bytes(self.form))
-        if not self.edges or find_order(self.peeled.core, entries, self.clock)[1] < entries:
+        entry = entry_bytes(self.form)
+        affordable = min(seconds, spare) / (costs.TABLE_BYTE * entry)
+        entries = find_order(self.peeled.core, affordable, self.clock)[1] if self.edges else 0
+        if entries < affordable:
             self.credit = LEEWAY * (seconds + steps)
+            self.needs_no_search = entries * entry / 2 <= FIRST_ROOM  # a fixed spin halves them
             self._plant()
 
     def relax(self) -> None:

@@ -79,13 +79,12 @@ class Loop:
             self._search_fixed(self.search)
             return
         self.ground.plant_if_easy(FIXED_PROOF)
-        if self.ground.credit:
-            self._budget = self.ground.credit
+        self._budget = self.ground.credit or FIXED_PROOF
+        if self.ground.needs_no_search:
             self._drive()
         self.ground.relax()
         self._search_fixed(self.search)
         self.ground.plant(FIXED_PROOF)
-        self._budget = FIXED_PROOF
         self._drive()
 
     def _share_the_time(self) -> None:

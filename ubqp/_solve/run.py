@@ -28,9 +28,10 @@ from .neighbours import explore_neighbours
 from .warm_up import compile_kernels, compile_small_kernels
 
 GRACE = 0.1  # seconds past a limit, which let most small problems and further solutions finish
-# For several solutions, a whole problem is eliminated if that takes at most this share of the time
-# limit; or with no limit, so many estimated seconds.
+# For several solutions, eliminating a whole problem may take this share of the time limit, which
+# leaves the search time if it fails; or with no limit, so many estimated seconds.
 LISTING_SHARE, LISTING_SECONDS = 0.5, 20.0
+KEEPING = 3  # times the estimate, which tables take if they are all kept in fresh memory
 
 
 @dataclass(frozen=True)
@@ -162,8 +163,9 @@ class Run:
 
     def _list_the_best(self) -> None:
         """By eliminating the whole problem, if that is within reach. May raise OutOfTime."""
-        timed, clock = self.request.time_limit is not None, self._overtime()
-        seconds = LISTING_SHARE * self.clock.left() if timed else LISTING_SECONDS
+        few, overtime = self.problem.n <= FEW, self._overtime()
+        clock = overtime if few else overtime.share(LISTING_SHARE)
+        seconds = LISTING_SECONDS if self.request.time_limit is None else clock.left() / KEEPING
         if self.problem.n > max(FEW, seconds / costs.TABLE_STEP):
             return
         whole = Whole(self.problem, seconds, clock)
@@ -171,10 +173,10 @@ class Run:
             return
         for x in whole.best(self.request.solutions, clock):
             self.incumbent.offer(x)
-            if clock.expired():
+            if overtime.expired():
                 return
         self.incumbent.listed = True
-        if self.problem.n <= FEW:
+        if few:
             self.incumbent.offer_bound(Certificate("enumeration", self.incumbent.value))
         elif self.tree is None:
             self.plant(stored=whole.proof())

@@ -9,6 +9,7 @@ import numpy as np
 from ubqp._base.kernels.jit import inline, kernel, routine
 
 BLOCK_BYTES = 2**13  # of one limb
+SHORTEST_RUN = 16  # entries; fewer are quicker read one by one than in a loop of vectors
 # The columns of `steps`: the scope's start and width; where the table lies, and where its gains
 # are kept, or -1; the first table that it takes in, and the next that its own taker does, or -1;
 # and the mask of this scope's spins among those of its taker's scope.
@@ -39,6 +40,7 @@ def _deposit(bits: int, mask: int) -> int:
 def _runs(mask: int, size: int, sources: np.ndarray) -> int:
     """The length of the runs in which a block reads a table. Sets where each run begins."""
     run = min(size, ~mask & (mask + 1))
+    run = run if run >= SHORTEST_RUN else 1
     count, stride, sources[0] = 1, run, 0
     while count * run < size:
         step = stride if mask & count * run else 0
@@ -52,6 +54,15 @@ def _runs(mask: int, size: int, sources: np.ndarray) -> int:
 def _at(offset: int, k: int) -> np.uint64:
     """An unsigned index, which needs no test for negatives, so that loops become vectors."""
     return np.uint64(offset + k)
+
+
+@inline
+def _take_in(tables: np.ndarray, room: np.ndarray, limb: int, source: int, target: int) -> None:
+    """Add a pair of entries: the one without the bit, and what the other gains on it."""
+    without = tables[limb, _at(source, 0)]
+    gain = tables[limb, _at(source, 1)] - without
+    room[1, limb, _at(target, 0)] += without
+    room[2, limb, _at(target, 0)] += gain
 
 
 @kernel
@@ -100,13 +111,14 @@ def fill_blocks(
                 while c >= 0:
                     run = _runs(steps[c, MASK], size, sources)
                     base = steps[c, PLACE] + 2 * _extract(block, steps[c, MASK])
-                    for number_of_run in range(size // run):
-                        source, target = base + 2 * sources[number_of_run], number_of_run * run
-                        for i in range(run):
-                            without = tables[limb, _at(source, 2 * i)]
-                            gain = tables[limb, _at(source, 2 * i + 1)] - without
-                            room[1, limb, _at(target, i)] += without
-                            room[2, limb, _at(target, i)] += gain
+                    if run == 1:
+                        for i in range(size):
+                            _take_in(tables, room, limb, base + 2 * sources[i], i)
+                    else:
+                        for k in range(size // run):
+                            source, target = base + 2 * sources[k], k * run
+                            for i in range(run):
+                                _take_in(tables, room, limb, source + 2 * i, target + i)
                     c = steps[c, SIBLING]
             sign = 2  # the row of `room` whose first limb has the sign of the whole gain
             for limb in range(1, limbs):

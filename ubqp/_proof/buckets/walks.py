@@ -6,6 +6,9 @@ and exactly what the other one loses.
 
 import numpy as np
 
+from ubqp._base.clock import Clock
+from ubqp._sdp.cholesky import OutOfTime
+
 from .kernel import MASK
 from .orders import WIDEST
 from .tables import Tables
@@ -13,10 +16,11 @@ from .tables import Tables
 POWERS = 1 << np.arange(WIDEST)
 
 
-def best_bits(tables: Tables, count: int) -> tuple[np.ndarray, np.ndarray]:
+def best_bits(tables: Tables, count: int, clock: Clock) -> tuple[np.ndarray, np.ndarray]:
     """The `count` best settings of the kept steps, and what each loses against the best.
 
     A partial setting can always be completed at no further loss, so only `count` need be followed.
+    For more than one, it may raise OutOfTime.
     """
     bits, losses = tables.bits[None].astype(np.int8), np.zeros(1, object)
     for step in reversed(range(tables.first_kept, tables.plan.tabled)):
@@ -25,6 +29,8 @@ def best_bits(tables: Tables, count: int) -> tuple[np.ndarray, np.ndarray]:
         bits[:, step] = gains > 0
         if count == 1:
             continue
+        if clock.expired():
+            raise OutOfTime
         rivals = losses + abs(gains)
         if len(losses) == count and rivals.min() >= losses.max():
             continue
