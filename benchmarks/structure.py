@@ -1,6 +1,7 @@
 """Proofs by structure: sparse problems from applications, real weights, and small hard ones."""
 
 import csv
+import multiprocessing
 import os
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -23,6 +24,7 @@ TOURNAMENTS = [f"sporttournament{teams}.qubo" for teams in (22, 30, 38, 42, 46, 
 SPARSE = ["heavy-hex 1000", "disks 1500", "cubic 500"]
 SMALL = ["wishart 0.1 32", "wishart 0.2 32", "wishart 0.4 32", "penalised 32", "twins 32"]
 SEEDS, GAUSSIAN_SEEDS, PATIENCE = 3, 100, 3600
+PEER_PATIENCE = 150  # seconds
 PENALTY = 1e7
 
 
@@ -122,7 +124,12 @@ def networks(name: str) -> Iterator[Row]:
     yield times | {"solver": "ubqp, plain", "value": best.value, "status": best.status}
     yield from (proved(problem, PATIENCE, seed)[0] for seed in range(SEEDS))
     if find_spec("dwave") and find_spec("dwave.samplers"):
-        yield _tree_decomposition(problem) | {"solver": "TreeDecompositionSolver"}
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            try:
+                row = pool.apply_async(_tree_decomposition, (problem,)).get(PEER_PATIENCE)
+            except multiprocessing.TimeoutError:
+                row = {"seconds": PEER_PATIENCE, "status": "stopped"}
+        yield row | {"solver": "TreeDecompositionSolver"}
 
 
 def _from_file(name: str) -> Row:
