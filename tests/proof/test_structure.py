@@ -275,9 +275,9 @@ def test_tables_that_cannot_all_be_kept_are_not_made(monkeypatch):
 
 
 def test_a_count_tries_least_fill_however_large_the_graph(monkeypatch):
-    """No sweep is narrow on a bushy tree. Each of its edges can be cut."""
+    """No sweep is narrow on a tree with many hubs. Each of its edges can be cut."""
     monkeypatch.setattr(orders, "MOST_GREEDY", 100)
-    assert count_optima(Problem.from_graph(nx.balanced_tree(3, 7))) == 1
+    assert count_optima(Problem.from_graph(nx.barabasi_albert_graph(3000, 1, seed=0))) == 1
 
 
 @given(st.lists(st.floats(-1e300, 1e300).filter(bool), min_size=1, max_size=9))

@@ -174,9 +174,10 @@ def test_a_listing_that_takes_too_long_leaves_time_for_the_search(monkeypatch):
         clock.halt.wait(clock.left())
         raise OutOfTime
 
-    problem = Problem.from_graph(nx.grid_2d_graph(9, 9))
+    problem = ubqp.load("gen-torus-81")
+    optimum = solve(problem, gap=0).value
     monkeypatch.setattr(Tables, "fill", endless)
-    assert solve(problem, 2, solutions=3).value == 144
+    assert solve(problem, 2, solutions=3).value == optimum
 
 
 def test_a_long_list_that_is_cut_short_still_has_the_optimum():

@@ -188,7 +188,10 @@ def mutated(claim, rng):
             )
         ),
     ]
-    other = replace(claim, **changed[rng.integers(len(changed))])
+    of_paths = [fields for fields in changed if "path" in fields]
+    false_bounds = [{"bound": claim.bound - 200}]
+    kind = [of_paths, false_bounds, changed][rng.choice(3, p=[0.35, 0.1, 0.55])]
+    other = replace(claim, **rng.choice(kind))
     return [[], [other], [other], [claim, other]][rng.integers(4)]
 
 
@@ -202,7 +205,9 @@ def test_a_mutated_proof_is_rejected_or_resumes_to_the_optimum(number, seed):
         proof = read_proof(record, path)
         claims = [claim for own in proof.claims.values() for claim in own]
         for _ in range(rng.integers(1, 4)):
-            place = rng.integers(len(claims))
+            # A resumed run works on the open leaves, which are the deepest.
+            deepest = max(range(len(claims)), key=lambda k: (len(claims[k].path), claims[k].bound))
+            place = rng.choice([deepest, rng.integers(len(claims))])
             claims[place : place + 1] = mutated(claims[place], rng)
         parts = [proof.parts, 1 - proof.parts, 0 * proof.parts, 2 * proof.parts]
         removed = [proof.removed, proof.removed[::-1], [*proof.removed[1:], int(rng.integers(46))]]
