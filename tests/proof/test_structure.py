@@ -133,6 +133,12 @@ def test_a_plain_call_searches_first_where_the_tables_are_too_large_to_keep(monk
     assert solve(structure.generated("grid 10", 0)).status == "optimal"
 
 
+def test_what_the_reductions_finish_needs_no_relaxation(monkeypatch):
+    monkeypatch.setattr(groundwork, "low_rank", None)
+    triangles = Problem.from_graph(nx.disjoint_union_all([nx.complete_graph(3)] * 20))
+    assert solve(triangles, gap=0).status == "optimal"
+
+
 def test_a_review_that_is_lost_leaves_the_tree_as_it_is(monkeypatch):
     monkeypatch.setattr(branches, "FIRST_REVIEW", 1e-9)
     run = Run(ubqp.load("gen-dense-140"), Request(gap=0))

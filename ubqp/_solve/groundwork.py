@@ -60,7 +60,7 @@ class Groundwork:
         entry = entry_bytes(self.form)
         affordable = min(seconds, spare) / (costs.TABLE_BYTE * entry)
         entries = find_order(self.peeled.core, affordable, self.clock)[1] if self.edges else 0
-        if entries < affordable:
+        if entries <= affordable:
             self.credit = LEEWAY * (seconds + steps)
             self.needs_no_search = entries * entry / 2 <= FIRST_ROOM  # a fixed spin halves them
             self._plant()
