@@ -147,6 +147,28 @@ def test_a_review_that_is_lost_leaves_the_tree_as_it_is(monkeypatch):
     before, review = (run.tree.bound, run.tree.open), run.take(math.inf)
     run.give(review, Outcome(Reason.PAUSED, review.goal, open=[review.node]))
     assert (review.review, run.tree.bound, run.tree.open) == (True, *before)
+    assert run.tree._branches[0].elimination_seconds == math.inf
+
+
+def test_a_task_that_goes_on_after_a_review_loses_no_node(monkeypatch):
+    """The review proves the optimum but leaves its node open, and then the time gets short."""
+
+    def pause_and_then_decline(job, clock):
+        if isinstance(job.node.claim.evidence, Elimination):
+            monkeypatch.setattr(elimination, "_plan", lambda *_: None)
+        return elimination.close(job, clock)
+
+    problem = structure.generated("wishart 0.4 26", 0)
+    optimum = -solve(problem, gap=0).value
+    monkeypatch.setattr(elimination, "memory_budget", lambda: 0)
+    monkeypatch.setattr(ways, "WAYS", (pause_and_then_decline, ways.WAYS[2]))
+    run = Run(problem, Request(gap=0))
+    run.plant()
+    review = replace(run.take(math.inf, credit=9), review=True)
+    outcome = ways.explore(review, spell=60, seconds=60)
+    claims = [*outcome.closed, *(node.claim for node in outcome.open)]
+    assert outcome.nodes > 1
+    assert float(run.tree.core.constant + max(claim.bound for claim in claims)) == optimum
 
 
 def test_an_elimination_shows_progress_and_hears_ctrl_c(monkeypatch, capsys, path):

@@ -18,7 +18,7 @@ from ubqp._verify.tree import leaves
 
 from .branches import Branches
 from .core import Core
-from .node import Goal, Job, Node, Outcome
+from .node import Goal, Job, Node, Outcome, Reason
 from .parts import label_parts, split
 from .termwise import root_claim
 from .tolerance import Tolerance
@@ -112,7 +112,8 @@ class Tree:
         if outcome.goal.value > branches.goal.value:
             branches.goal, self._seen = Goal(outcome.goal.spins, outcome.goal.value), None
         if job.review and not outcome.nodes:
-            branches.elimination_seconds = outcome.cost
+            if outcome.reason is Reason.DECLINED:  # one that was lost or cut short knows no cost
+                branches.elimination_seconds = outcome.cost
             earliest, latest = (growth * job.credit for growth in REVIEW_GROWTH)
             branches.next_review = RENT * min(max(outcome.cost, earliest), latest)
             return
@@ -144,9 +145,9 @@ class Tree:
 
     def _goal(self, branches: Branches) -> Goal:
         allowance = self.tolerance.of_part(branches.part.mass, branches.goal.value, self.work)
-        patient = branches.strict_work < max(LEAST_STRICT_WORK, branches.work / 2)
+        has_work_left = branches.strict_work < max(LEAST_STRICT_WORK, branches.work / 2)
         in_reach = branches.elimination_seconds <= EXACT_REACH / len(self._branches)
-        strict = allowance > 0 and (patient or in_reach) and not self.tolerance.asked
+        strict = allowance > 0 and (has_work_left or in_reach) and not self.tolerance.asked
         return replace(branches.goal, allowance=allowance, strict=strict)
 
     def _give_a_turn(self, branches: Branches) -> None:

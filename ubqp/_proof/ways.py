@@ -24,6 +24,7 @@ def explore(job: Job, spell: float, seconds: float) -> Outcome:
     """A cluster's task: go on depth first for a spell, and hand back what is left open."""
     clock, spell_clock = Clock.after(seconds), Clock.after(spell)
     total = process(job, clock)
+    job = replace(job, review=False)  # only a review may be declined, which hands no node back
     while total.open and total.reason is not Reason.OUT_OF_TIME and not spell_clock.expired():
         outcome = process(replace(job, node=total.open.pop(), goal=total.goal), clock)
         total.reason, total.goal = outcome.reason, outcome.goal
