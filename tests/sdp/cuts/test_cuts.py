@@ -141,3 +141,10 @@ def test_a_width_that_the_kernel_does_not_unroll_is_refused(blocks, monkeypatch)
 def test_bad_parameters_are_named(bad):
     with pytest.raises(InputError, match="^cuts"):
         relax(Problem([[0, 1], [1, 0]]), **bad)
+
+
+@pytest.mark.filterwarnings("error")
+def test_terms_that_cancel_beside_a_subnormal_one_do_not_overflow():
+    first, second = np.array([[0, 0, 1], [1, 1, 2]], np.uint32)
+    relaxation = Tightened(3, (first, second, np.array([1, -1, 1e-320])), Start.cold(), [0])
+    assert relaxation.with_slacks(relaxation.state())[3] == 2

@@ -8,6 +8,7 @@ import numpy as np
 
 from ubqp._base.clock import Clock
 from ubqp._model.spins import Certificate
+from ubqp._sdp.cholesky import SMALL
 from ubqp._sdp.prover import Prover
 
 EVEN_SHARE = 0.1  # a shift is spread in proportion to y plus this share of its mean
@@ -18,7 +19,8 @@ class Fixed:
 
     def __init__(self, prover: Prover, V: np.ndarray) -> None:
         self.prover, self.V = prover, V
-        self._y = np.maximum(0, np.einsum("ij,ij->i", prover.A @ V, V))
+        A = prover.A.toarray() if len(V) <= SMALL else prover.A  # inequalities fill a small one
+        self._y = np.maximum(0, np.einsum("ij,ij->i", A @ V, V))
         self.least = prover.bound_for(float(self._y.sum()))  # no lower bound can be proved here
 
     def prove(self, bound: float, clock: Clock) -> Certificate | None:

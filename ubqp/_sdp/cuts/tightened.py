@@ -13,6 +13,7 @@ from ubqp._base import costs
 from ubqp._base.clock import Clock
 from ubqp._base.kernels.graph import Terms, assemble, matrix_of, row_norms
 from ubqp._base.kernels.jit import aligned_zeros, rows_of
+from ubqp._model.spins import EPS
 from ubqp._sdp.mixing import sweep_rows
 from ubqp._sdp.point import unit_rows
 from ubqp._sdp.prover import Prover, rounding_noise
@@ -112,7 +113,8 @@ class Tightened:
         self.estimates: list[float] = []  # one for each round with the present families; no bounds
         self.graph = assemble(size, *terms)
         starts, index, weight = self.graph
-        largest = np.abs(weight if len(weight) else terms[2]).max(initial=0)
+        cancelled = EPS * np.abs(terms[2]).max(initial=0)  # so that no single term overflows
+        largest = np.abs(weight).max(initial=cancelled)
         self.unit = math.ldexp(1.0, math.frexp(largest)[1])  # a power of two, so scaling is exact
         scaled = starts, index, weight / (2 * self.unit)
         self._rows = starts, index, scaled[2].astype(np.float32)
