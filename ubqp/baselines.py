@@ -37,7 +37,7 @@ _SPARE_SWEEPS = 4  # times those that the cost model expects, so that the clock 
 
 
 def _start(seconds: float, seed: int) -> tuple[Clock, np.random.Generator]:
-    check_real("seconds", seconds)
+    seconds = check_real("seconds", seconds)
     check_integer("seed", seed, 0)
     return Clock.after(seconds), np.random.default_rng(seed)
 

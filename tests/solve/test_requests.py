@@ -19,6 +19,7 @@ from ubqp._base.clock import Clock
 from ubqp._proof.buckets.tables import Tables
 from ubqp._proof.whole import Whole
 from ubqp._sdp.cholesky import OutOfTime
+from ubqp._solve.run import Request
 from ubqp.sampler import UBQPSampler
 
 GRAPH = nx.relabel_nodes(nx.gnm_random_graph(200, 2000, seed=0), "v{}".format)
@@ -166,7 +167,8 @@ def test_any_kind_of_real_number_serves_as_a_limit_a_gap_or_a_target(number):
     problem = ubqp.load("gen-signed-60")
     best = solve(problem, number(1000), gap=number(0.0625), target=number(60_000))
     assert (best.status in ("gap", "optimal"), best.gap <= 0.0625) == (True, True)
-    assert type(Clock.after(number(1)).deadline) is float
+    request = Request(number(1), gap=number(1), target=number(1))
+    assert {type(request.time_limit), type(request.gap), type(request.target)} == {float}
 
 
 def test_a_listing_that_takes_too_long_leaves_time_for_the_search(monkeypatch):

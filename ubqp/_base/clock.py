@@ -22,7 +22,7 @@ class Clock:
 
     @classmethod
     def after(cls, seconds: float | None) -> "Clock":
-        return cls(math.inf if seconds is None else time.perf_counter() + float(seconds))
+        return cls(math.inf if seconds is None else time.perf_counter() + seconds)
 
     def left(self) -> float:
         if self.halt.is_set() or (self.gives_way and self.gives_way.is_set()):

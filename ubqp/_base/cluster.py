@@ -39,7 +39,7 @@ class Cluster:
         if not isinstance(address, str) or not address:
             raise InputError(f"scheduler must be an address such as tcp://HOST:8786: {address!r}")
         self.address = address
-        self._patience = min(TIMEOUT, max(float(time_limit or TIMEOUT), SHORTEST))
+        self._patience = min(TIMEOUT, max(time_limit or TIMEOUT, SHORTEST))
         self.threads: dict[str, int] = {}  # of each worker that can be used
         self._refused: set[str] = set()
         self._tasks: dict[Future[Any], str] = {}  # each one's worker

@@ -42,18 +42,20 @@ def check_integer(name: str, value: object, least: int) -> None:
         raise InputError(f"{name} must be an integer of at least {least}, got {value!r}")
 
 
-def check_real(name: str, value: object, *, zero: bool = False, most: float = math.inf) -> None:
+def check_real(name: str, value: object, *, zero: bool = False, most: float = math.inf) -> float:
     """Require a finite number in (0, most], or in [0, most] if `zero` is allowed."""
     number = _as_float(value)
     if not (math.isfinite(number) and (number >= 0 if zero else number > 0) and number <= most):
         low = "[0" if zero else "(0"
         high = f"{most:g}]" if most < math.inf else "inf)"
         raise InputError(f"{name} must be a number in {low}, {high}, got {value!r:.60}")
+    return number
 
 
-def check_finite(name: str, value: object) -> None:
-    if not math.isfinite(_as_float(value)):
+def check_finite(name: str, value: object) -> float:
+    if not math.isfinite(number := _as_float(value)):
         raise InputError(f"{name} must be a finite number, got {value!r:.60}")
+    return number
 
 
 def _as_float(value: object) -> float:

@@ -43,8 +43,8 @@ class Core:
         if len(candidates):
             touched = np.isin(i, candidates) | np.isin(j, candidates)
             new = self._reduce((i[touched], j[touched], w[touched]), candidates, clock)
-            touched = np.isin(i, list(self._fields)) | np.isin(j, list(self._fields))
-            i, j, w = (np.r_[old[~touched], own] for old, own in zip((i, j, w), new, strict=True))
+            gone = np.isin(i, list(self._fields)) | np.isin(j, list(self._fields))
+            i, j, w = (np.r_[old[~gone], own] for old, own in zip((i, j, w), new, strict=True))
         self.removed = list(self._fields)
         self.kept = np.delete(np.arange(self.size), self.removed)
         self.variables = problem.n - len(self.removed)

@@ -99,7 +99,7 @@ def relax(
     check_integer("seed", seed, 0)
     check_integer("max_iter", max_iter, 0)
     if time_limit is not None:
-        check_real("time_limit", time_limit, zero=True)
+        time_limit = check_real("time_limit", time_limit, zero=True)
         if solver == "cvxpy":
             raise InputError('time_limit needs solver="lowrank"')
     check_switch("cuts", cuts)

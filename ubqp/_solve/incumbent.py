@@ -88,8 +88,8 @@ class Incumbent:
         starts: Sequence[np.ndarray] = (),
     ) -> None:
         self.problem, self.form, self.done = problem, problem._form, done
-        self.gap, self.wants_gap, self.wanted = float(gap or 0), gap is not None, wanted
-        self.target = None if target is None else float(target)
+        self.gap, self.wants_gap, self.wanted = gap or 0.0, gap is not None, wanted
+        self.target = target
         self.began, self.nodes, self._lock = time.perf_counter(), 0, threading.RLock()
         self.certificate = Certificate("termwise", self.form.termwise)
         self.bound = self.form.attainable(self.form.termwise)

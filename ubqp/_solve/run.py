@@ -34,9 +34,9 @@ LISTING_SHARE, LISTING_SECONDS = 0.5, 20.0
 KEEPING = 3  # times the estimate, which tables take if they are all kept in fresh memory
 
 
-@dataclass(frozen=True)
+@dataclass
 class Request:
-    """The arguments of `solve` that shape the work."""
+    """The arguments of `solve` that shape the work. Real numbers of any type become floats."""
 
     time_limit: float | None = None
     seed: int = 0
@@ -50,11 +50,11 @@ class Request:
         check_integer("threads", self.threads, 1)
         check_integer("solutions", self.solutions, 1)
         if self.time_limit is not None:
-            check_real("time_limit", self.time_limit, zero=True)
+            self.time_limit = check_real("time_limit", self.time_limit, zero=True)
         if self.gap is not None:
-            check_real("gap", self.gap, zero=True, most=1)
+            self.gap = check_real("gap", self.gap, zero=True, most=1)
         if self.target is not None:
-            check_finite("target", self.target)
+            self.target = check_finite("target", self.target)
 
 
 class Run:
@@ -69,6 +69,7 @@ class Run:
     ) -> None:
         self.problem, self.request, self.starts, self.cluster = problem, request, starts, cluster
         self.clock = replace(Clock.after(request.time_limit), show=self._show_elimination)
+        self.few = problem.n <= FEW  # then it is eliminated whole, with no search and no tree
         self.lock = threading.Lock()
         wishes = request.gap, request.target, request.solutions
         self.incumbent = Incumbent(problem, self.clock.halt, *wishes, starts)
@@ -81,17 +82,17 @@ class Run:
         """Compile or load the kernels, off the clock."""
         if not self.clock.halt.is_set():
             began = time.perf_counter()
-            compile_small_kernels() if self.problem.n <= FEW else compile_kernels()
+            compile_small_kernels() if self.few else compile_kernels()
             paused = time.perf_counter() - began
             self.incumbent.began += paused
             self.clock = replace(self.clock, deadline=self.clock.deadline + paused)
 
     def work(self) -> None:
-        few, several = self.problem.n <= FEW, self.request.solutions > 1
-        if self.problem.n and (few or (several and not self.clock.expired())):
+        several = self.request.solutions > 1
+        if self.problem.n and (self.few or (several and not self.clock.expired())):
             with suppress(OutOfTime):
                 self._list_the_best()
-        if few or (self.incumbent.complete and self.incumbent.optimal):
+        if self.few or (self.incumbent.complete and self.incumbent.optimal):
             return
         if not self.clock.halt.is_set():
             Loop(self).work()
@@ -163,8 +164,8 @@ class Run:
 
     def _list_the_best(self) -> None:
         """By eliminating the whole problem, if that is within reach. May raise OutOfTime."""
-        few, overtime = self.problem.n <= FEW, self._overtime()
-        clock = overtime if few else overtime.share(LISTING_SHARE)
+        overtime = self._overtime()
+        clock = overtime if self.few else overtime.share(LISTING_SHARE)
         seconds = LISTING_SECONDS if self.request.time_limit is None else clock.left() / KEEPING
         if self.problem.n > max(FEW, seconds / costs.TABLE_STEP):
             return
@@ -176,7 +177,7 @@ class Run:
             if overtime.expired():
                 return
         self.incumbent.listed = True
-        if few:
+        if self.few:
             self.incumbent.offer_bound(Certificate("enumeration", self.incumbent.value))
         elif self.tree is None:
             self.plant(stored=whole.proof())

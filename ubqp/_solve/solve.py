@@ -11,7 +11,6 @@ from ubqp._base.cluster import Cluster
 from ubqp._base.errors import check_path
 from ubqp._base.machine import available_cores
 from ubqp._model.problem import Problem, as_problem
-from ubqp._proof.whole import FEW
 
 from .guard import attend, attend_briefly, sigterm_as_interrupt
 from .incumbent import Solution
@@ -95,9 +94,11 @@ def solve(
     starts += stored.solutions if stored else []
 
     with ExitStack() as stack:
-        cluster = None if scheduler is None else stack.enter_context(Cluster(scheduler, time_limit))
+        cluster = None
+        if scheduler is not None:
+            cluster = stack.enter_context(Cluster(scheduler, request.time_limit))
         run = Run(problem, request, starts, cluster)
-        if problem.n <= FEW and place is None and stored is None:
+        if run.few and place is None and stored is None:
             return attend_briefly(run, partial(_conduct, run, None, None))
         bar = stack.enter_context(closing(Progress(run, progress)))
         if place is not None:

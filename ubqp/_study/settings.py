@@ -18,7 +18,7 @@ def _check_exponents(name: str, value: Any) -> None:
         check_real(name, p, most=1)
 
 
-CHECKS: dict[str, Callable[[str, Any], None]] = {
+CHECKS: dict[str, Callable[[str, Any], object]] = {
     "start": partial(check_choice, choices=STARTS),
     "seed": partial(check_integer, least=0),
     "sdp_tol": partial(check_real, most=1),
