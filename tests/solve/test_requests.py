@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import ubqp
 from benchmarks import soundness
-from ubqp import InputError, Problem, solve
+from ubqp import InputError, Problem, baselines, solve
 from ubqp._base.clock import Clock
 from ubqp._proof.buckets.tables import Tables
 from ubqp._proof.whole import Whole
@@ -169,6 +169,16 @@ def test_any_kind_of_real_number_serves_as_a_limit_a_gap_or_a_target(number):
     assert (best.status in ("gap", "optimal"), best.gap <= 0.0625) == (True, True)
     request = Request(number(1), gap=number(1), target=number(1))
     assert {type(request.time_limit), type(request.gap), type(request.target)} == {float}
+
+
+@pytest.mark.parametrize("number", [np.float16, np.float32, Fraction])
+def test_the_clocks_of_relax_and_the_baselines_get_floats(number, monkeypatch):
+    """A deadline in float32 would be off by seconds on a machine that has run for long."""
+    limits = []
+    monkeypatch.setattr(Clock, "after", lambda seconds: limits.append(seconds) or Clock(0))
+    point = ubqp.relax(PROBLEM, time_limit=number(1)).point
+    baselines.round_and_flip(PROBLEM, point, number(1))
+    assert [type(limit) for limit in limits] == [float, float]
 
 
 def test_a_listing_that_takes_too_long_leaves_time_for_the_search(monkeypatch):
