@@ -75,7 +75,7 @@ def anneal(problem: Problem, seconds: float, seed: int = 0) -> np.ndarray:
     """One run of simulated annealing on sixteen replicas, with no relaxation or recombination."""
     form = as_problem(problem)._form
     (clock, rng), graph = _start(seconds, seed), rows_of(form.A)
-    sweeps = math.ceil(_SPARE_SWEEPS * seconds / costs.sweep(form.size, form.A.nnz))
+    sweeps = math.ceil(_SPARE_SWEEPS * float(seconds) / costs.sweep(form.size, form.A.nnz))
     best = anneal_replicas(graph, sweeps, 0, rng, clock)[0]
     climb(graph, best, _UNTIL_STUCK)
     return form.decode(best)

@@ -178,7 +178,8 @@ def test_the_clocks_of_relax_and_the_baselines_get_floats(number, monkeypatch):
     monkeypatch.setattr(Clock, "after", lambda seconds: limits.append(seconds) or Clock(0))
     point = ubqp.relax(PROBLEM, time_limit=number(1)).point
     baselines.round_and_flip(PROBLEM, point, number(1))
-    assert [type(limit) for limit in limits] == [float, float]
+    baselines.anneal(PROBLEM, number(1))
+    assert [type(limit) for limit in limits] == [float] * 3
 
 
 def test_a_listing_that_takes_too_long_leaves_time_for_the_search(monkeypatch):

@@ -22,6 +22,10 @@ from .elimination import bound_of, evidence_of
 FEW = 24  # variables, up to which any order and one type will do, so that less is compiled
 
 
+def has_few(problem: Problem) -> bool:
+    return problem.n <= FEW
+
+
 class Whole:
     """`plan` is None where it would take more than `seconds`. `width` is then still known."""
 
@@ -31,7 +35,7 @@ class Whole:
         self.form, self.plan, self.width = problem._form, None, math.inf
         size = problem.n if self.form.symmetric else self.form.size  # an idle anchor would count
         i, j, w = exact_terms(problem)
-        terms, few = (i[j < size], j[j < size], w[j < size]), problem.n <= FEW
+        terms, few = (i[j < size], j[j < size], w[j < size]), has_few(problem)
         order, entries = np.arange(size), 0.0
         if not few:
             graph, affordable = assemble(size, *terms), seconds / costs.TABLE_BYTE

@@ -2,9 +2,10 @@
 
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from ubqp._proof.core import Core
 from ubqp._proof.node import Job, Outcome
 from ubqp._proof.tolerance import SMALLEST_GAP
 from ubqp._proof.tree import Tree
-from ubqp._proof.whole import FEW, Whole
+from ubqp._proof.whole import FEW, Whole, has_few
 from ubqp._sdp.cholesky import OutOfTime
 from ubqp._verify.files import Proof
 
@@ -34,7 +35,7 @@ LISTING_SHARE, LISTING_SECONDS = 0.5, 20.0
 KEEPING = 3  # times the estimate, which tables take if they are all kept in fresh memory
 
 
-@dataclass
+@dataclass(frozen=True)
 class Request:
     """The arguments of `solve` that shape the work. Real numbers of any type become floats."""
 
@@ -49,12 +50,14 @@ class Request:
         check_integer("seed", self.seed, 0)
         check_integer("threads", self.threads, 1)
         check_integer("solutions", self.solutions, 1)
-        if self.time_limit is not None:
-            self.time_limit = check_real("time_limit", self.time_limit, zero=True)
-        if self.gap is not None:
-            self.gap = check_real("gap", self.gap, zero=True, most=1)
-        if self.target is not None:
-            self.target = check_finite("target", self.target)
+        checks: dict[str, Callable[[str, float], float]] = {
+            "time_limit": partial(check_real, zero=True),
+            "gap": partial(check_real, zero=True, most=1),
+            "target": check_finite,
+        }
+        for name, check in checks.items():
+            if (number := getattr(self, name)) is not None:
+                object.__setattr__(self, name, check(name, number))
 
 
 class Run:
@@ -69,7 +72,7 @@ class Run:
     ) -> None:
         self.problem, self.request, self.starts, self.cluster = problem, request, starts, cluster
         self.clock = replace(Clock.after(request.time_limit), show=self._show_elimination)
-        self.few = problem.n <= FEW  # then it is eliminated whole, with no search and no tree
+        self.few = has_few(problem)  # then it is eliminated whole, with no search and no tree
         self.lock = threading.Lock()
         wishes = request.gap, request.target, request.solutions
         self.incumbent = Incumbent(problem, self.clock.halt, *wishes, starts)
