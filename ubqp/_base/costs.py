@@ -59,6 +59,16 @@ def lagrangian_step(rows: int, entries: int, literals: int, width: int) -> float
     return width * (8e-10 * rows + 3e-11 * entries + 1e-10 * literals)
 
 
+def softening(rows: int, literals: int) -> float:
+    """Adding the inequalities to a dense matrix, and a few products with it."""
+    return 4e-4 + 4e-8 * rows**2 + 5e-8 * literals
+
+
+def newton_step(rows: int) -> float:
+    """An inverse, three products and about a dozen factorisations, all dense."""
+    return 4e-4 + 12 * rows**3 / DENSE_FLOPS
+
+
 def clique_search(rows: int, trials: int) -> float:
     """Forming X, and scanning some thirty of its rows in each trial."""
     return 2e-9 * rows**2 + trials * (3e-7 + 1.5e-9 * rows)

@@ -13,6 +13,7 @@ from ubqp._base import costs
 from ubqp._base.clock import Clock
 from ubqp._base.kernels.graph import assemble
 from ubqp._sdp.cholesky import OutOfReach, OutOfTime
+from ubqp._sdp.cuts.tightened import least_work
 from ubqp._verify.elimination import Elimination
 
 from .buckets.orders import find_order
@@ -21,7 +22,6 @@ from .buckets.tables import Tables
 from .buckets.walks import best_bits
 from .core import SCALE
 from .node import Job, Node, Outcome, Reason
-from .semidefinite import least_work
 
 FIRST_ROOM = 2**26  # bytes of gains that are kept in case the optimum is not in hand
 LAST_CHANCE = 0.5  # of the time left: a root that needs more would not fit later

@@ -28,9 +28,9 @@ def optimum_claim(job: Job, goal: Goal, relaxation: Tightened, clock: Clock) -> 
     if x is None:
         return None
     state = relaxation.state().tight_at(x)
-    A, _, terms, mass = relaxation.with_slacks(state)
-    D, prover = x * (A @ x), Prover(A[:-1, :-1], Fraction(0))
-    room = ROOM * prover.margin * D.max() + 2 * rounding_noise(0, terms, mass)
+    total = relaxation.with_slacks(state)
+    D, prover = x * (total.A @ x), Prover(total.A[:-1, :-1], Fraction(0))
+    room = ROOM * prover.margin * D.max() + 2 * rounding_noise(0, total.terms, total.mass)
     if not (D.min() >= 0 and (certificate := prover.prove(D[:-1] - room, clock))):
         return None
     assert certificate.y is not None

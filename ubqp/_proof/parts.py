@@ -9,8 +9,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ubqp._base.kernels.graph import Terms
+from ubqp._base.kernels.graph import Terms, assemble, matrix_of
 from ubqp._model.exact import exact_sum
+from ubqp._search.slack import find_slacks
 from ubqp._verify.files import Path
 
 from .core import SCALE, Core
@@ -30,6 +31,10 @@ class Remainder:
 
     def spins_of_part(self, spins: np.ndarray) -> np.ndarray:
         return np.where(self.literals & 1, -spins[self.literals >> 1], spins[self.literals >> 1])
+
+    def only(self, mask: np.ndarray) -> np.ndarray:
+        """Which spins stand for none but those of the part's that are in the mask."""
+        return np.bincount(self.literals[~mask] >> 1, minlength=self.size) == 0
 
     def own_spins(self, spins: np.ndarray) -> np.ndarray | None:
         """The inverse; None if these spins of the part do not follow the path."""
@@ -62,6 +67,14 @@ class Part:
     @cached_property
     def mass(self) -> float:
         return float(np.abs(self.terms[2]).sum()) / SCALE
+
+    @cached_property
+    def slack_bits(self) -> np.ndarray:
+        """A mask of the spins that only take up the slack of a penalised inequality."""
+        mask = np.zeros(self.size, bool)
+        for slack in find_slacks(matrix_of(assemble(self.size, *self.terms))):
+            mask[slack.spins] = True
+        return mask
 
     def value(self, spins: np.ndarray) -> Fraction:
         i, j, w = self.terms

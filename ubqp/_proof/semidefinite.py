@@ -10,12 +10,14 @@ import numpy as np
 from ubqp._base import costs
 from ubqp._base.clock import Clock
 from ubqp._base.kernels.graph import climb
-from ubqp._model.spins import EPS
+from ubqp._model.spins import EPS, Certificate
 from ubqp._sdp.cholesky import OutOfMemory, OutOfTime
 from ubqp._sdp.cuts.bound import Fixed
-from ubqp._sdp.cuts.tightened import Tightened, round_cost
-from ubqp._verify.files import Claim
+from ubqp._sdp.cuts.tightened import ROOT_ROUNDS, Tightened
+from ubqp._sdp.prover import Prover
+from ubqp._verify.files import Claim, Path
 
+from .branching import Ranking, on_a_pair
 from .core import SCALE
 from .node import Job, Node, Outcome, Reason
 from .optimum import optimum_claim
@@ -24,7 +26,8 @@ from .starts import evidence_of, inherited_start
 # A node branches unless PATIENCE more rounds like the last would close it. What the root gains
 # serves the whole tree, so its patience grows by ROOT_PATIENCE for each level that is expected.
 PATIENCE, ROOT_PATIENCE, MOST_LEVELS = 3, 1.23, 24
-LEAST_ROUNDS, MOST_ROUNDS, ROOT_ROUNDS = 2, 40, 10  # the last is the root's least
+STIFF_PATIENCE = 8  # such a node spends its first rounds on meeting the constraints again
+LEAST_ROUNDS, MOST_ROUNDS = 2, 40  # below the root
 FAILURES = 6  # attempts to close a node, after which it branches
 FORGETTING = 0.6  # by which the loss of a failed attempt fades in each round
 ROUNDING_EVERY = 4  # rounds
@@ -34,14 +37,8 @@ RESERVE = 10  # rounds' worth of time, kept back for proving the bound before a 
 # The first shift tried is a share of the excess or of a row norm, and more for many rows.
 FIRST_SHIFT, SHIFT_PER_ROW, LADDER = 0.25, 1e-3, 3.0
 POLISHING = 0.4  # of the time left, before a factorisation
-PRESSURE_POWER = 1.5
-FINE = 1e-5  # of a part's value: with less room than this, the exact leaf is tried first
+FINE = 2e-6  # of a part's value: with less room for a bound, the exact leaf is tried first
 CARE, CARE_AFTER = 3, 3  # rounds then take so many times the steps, after so many failed attempts
-
-
-def least_work(size: int, entries: int) -> float:
-    """Estimated seconds before a root has its first bound."""
-    return ROOT_ROUNDS * round_cost(size, entries)
 
 
 def close(job: Job, clock: Clock) -> Outcome:
@@ -66,8 +63,10 @@ class _Work:
         terms = *rest.terms[:2], rest.terms[2] / SCALE
         self.relaxation = Tightened(rest.size, terms, inherited_start(part.size, node), stream)
         self.relaxation.estimates += node.estimates
+        self.objective = self.relaxation.objective
         self.constant, self.rounds, self.failures = rest.constant, 0, 0
         self.claim = node.claim  # the lowest so far
+        self.proved: tuple[Prover, Certificate] | None = None  # the last in this slice
         self.loss = 0.0  # by how much the provable bound was last seen to exceed the estimate
         self.began = time.perf_counter()
 
@@ -100,7 +99,7 @@ class _Work:
         fixed = self.relaxation.fix(1 + self.failures // 2, self.clock)
         self.loss = max(fixed.least - self.estimates[-1], room)
         self.failures += 1
-        fine = self.goal.allowance + self.part.step < FINE * self.goal.value
+        fine = self._room_is_fine()
         self.relaxation.care = CARE if fine and self.failures >= CARE_AFTER else 1
         if fine and (claim := optimum_claim(self.job, self.goal, self.relaxation, self.clock)):
             return claim
@@ -110,20 +109,28 @@ class _Work:
             self.claim = claim
         return self.claim if self.goal.closes(self.claim) else None
 
+    def _room_is_fine(self) -> bool:
+        """Whether float32 can hardly steer a bound to within one step, or the tolerance."""
+        step, value = self.part.step, float(self.goal.value)
+        if step and self.objective.stiff:  # the penalties take no digits
+            value = self.estimates[-1] - self.objective.lift
+        return self.goal.allowance + step < FINE * value
+
     def _stalled(self) -> bool:
         """Whether branching promises more than further rounds."""
         estimates, excess = self.estimates, self.estimates[-1] - self._target()
+        patience: float = STIFF_PATIENCE if self.objective.stiff else PATIENCE
         if self.failures >= FAILURES:
             return True
         if self.node.path:
             if not LEAST_ROUNDS < len(estimates) <= MOST_ROUNDS:
                 return len(estimates) > MOST_ROUNDS
-            return excess >= 0 and PATIENCE * (estimates[-2] - estimates[-1]) <= excess
+            return excess >= 0 and patience * (estimates[-2] - estimates[-1]) <= excess
         if len(estimates) <= ROOT_ROUNDS or excess < 0:
             return False
         recent, level = len(estimates) // 3, self.relaxation.row_norm
         rate = (estimates[-1 - recent] - estimates[-1]) / recent
-        patience = PATIENCE * ROOT_PATIENCE ** min(excess / level, MOST_LEVELS)
+        patience *= ROOT_PATIENCE ** min(excess / level, MOST_LEVELS)
         return patience * rate <= min(excess, level)
 
     def _slice_is_over(self) -> bool:
@@ -143,7 +150,7 @@ class _Work:
 
     def _round(self) -> None:
         """Look for a better solution near the relaxed one."""
-        V, graph = self.relaxation.V, self.relaxation.graph
+        V, graph = self.relaxation.V, self.objective.graph
         planes = self.relaxation.rng.standard_normal((HYPERPLANES, V.shape[1]), np.float32)
         planes[0] = V[-1]  # the anchor, if there is one
         candidates = np.where(planes @ V.T < 0, np.int8(-1), np.int8(1))
@@ -154,6 +161,7 @@ class _Work:
 
     def _claim(self, fixed: Fixed, bound: float) -> Claim | None:
         if certificate := fixed.prove(bound, self.clock):
+            self.proved = fixed.prover, certificate
             evidence = evidence_of(certificate.y, self.relaxation.state())
             return self.job.claim(certificate.bound, evidence)
         return None
@@ -180,20 +188,15 @@ class _Work:
         node = Node(path, claim, self.relaxation.state(), len(path))
         if reason is Reason.PAUSED:
             return Outcome(reason, self.goal, open=[replace(node, estimates=tuple(self.estimates))])
-        a, b = self._pair()
-        children = [replace(node, path=(*path, (a, b, sign))) for sign in (1, -1)]
+        children = [replace(node, path=(*path, *steps)) for steps in self._branches()]
         return Outcome(reason, self.goal, open=children, nodes=1)
 
-    def _pair(self) -> tuple[int, int]:
-        """Two spins whose relation is in doubt, and on which many inequalities bear."""
-        V, weight = self.relaxation.V, self.relaxation.pressure() ** PRESSURE_POWER
-        if self.relaxation.uses_cliques:
-            score = (1.001 - np.abs(V @ V.T)) * np.outer(weight, weight)
-            np.fill_diagonal(score, -1)
-            a, b = divmod(int(score.argmax()), len(V))
-        else:  # an edge, so that the graph stays sparse
-            first, second, _ = self.relaxation.terms
-            products = np.einsum("ij,ij->i", V[first], V[second])
-            best = ((1.001 - np.abs(products)) * weight[first] * weight[second]).argmax()
-            a, b = int(first[best]), int(second[best])
-        return min(a, b), max(a, b)
+    def _branches(self) -> list[Path]:
+        """A stiff root is often nearly a linear programme, which leaves few spins in doubt."""
+        if self.objective.stiff and not self.node.path and self.proved:
+            prover, certificate = self.proved
+            ranking = Ranking(prover.slack(certificate), self.relaxation.V)
+            self.goal = ranking.improve(replace(self.job, goal=self.goal), self.clock)
+            if paths := ranking.children(float(certificate.bound) - self._target()):
+                return paths
+        return on_a_pair(self.job, self.relaxation)

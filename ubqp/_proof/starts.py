@@ -43,10 +43,18 @@ def inherited_start(size: int, node: Node) -> Start:
         start=start.cliques.start.copy(), literals=literals[start.cliques.literals]
     )
     tidy_cliques(cliques.start, cliques.literals)
-    V = start.V
-    if V is not None:
-        for a, b, sign in path[depth:]:
-            joined = unit_rows(V[[a]] + np.float32(sign) * V[[b]])
-            V = np.delete(V, b, axis=0)
-            V[a] = joined[0]
-    return Start(cliques, cycles, start.unit, V, start.fineness)
+    V, squares = start.V, start.squares
+    for a, b, sign in path[depth:]:
+        if V is not None:
+            V = _merged(V, a, b, sign)
+            V[a] = unit_rows(V[[a]])[0]
+        if squares is not None:
+            squares = _merged(squares, a, b, sign)
+    return Start(cliques, cycles, start.unit, V, start.fineness, squares)
+
+
+def _merged(rows: np.ndarray, a: int, b: int, sign: int) -> np.ndarray:
+    """A copy in which row b has been added to row a, which comes before it."""
+    rest = np.delete(rows, b, axis=0)
+    rest[a] += sign * rows[b]
+    return rest

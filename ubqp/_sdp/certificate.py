@@ -55,15 +55,17 @@ class Dual:
 
     def certify(self, clock: Clock, *, factorise: bool = True) -> Certificate:
         """The best bound to be had in the time left, wherever the ascent stopped."""
-        fallback = Certificate("termwise", self.form.termwise)
         needed = self._estimate(clock.share(0.15))
         found, shift, patience = None, 1.25 * needed + 1e-10, clock.share(0.8)
         with contextlib.suppress(OutOfReach):
             while factorise and found is None:
                 found = self.prove(shift, patience)
                 shift *= 4
-        found = found or self._chebyshev(needed, clock)
-        return found if found and found.bound < fallback.bound else fallback
+        return self.at_most_termwise(found or self._chebyshev(needed, clock))
+
+    def at_most_termwise(self, found: Certificate | None) -> Certificate:
+        termwise = Certificate("termwise", self.form.termwise)
+        return found if found and found.bound < termwise.bound else termwise
 
     def _estimate(self, clock: Clock) -> float:
         """The shift needed, as Lanczos estimates it: from below, so never used as a bound."""

@@ -1,5 +1,7 @@
 """Decide by Cholesky factorisation whether a sparse symmetric matrix is positive definite."""
 
+from typing import TypeAlias
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import blas
@@ -13,6 +15,7 @@ MAX_CORE = 9_000  # rows of the dense remainder: 650 MB
 DENSE_ROWS, DENSE_FILL = 300, 0.25  # elimination turns dense at this size, or share of entries
 GOLDEN = 0.6180339887  # its multiples, modulo 1, order equal degrees evenly
 PANEL, SMALL = 128, 600  # rows of a dense panel, and of a matrix that is factorised in one call
+Matrix: TypeAlias = np.ndarray | sparse.csr_array
 
 
 class OutOfReach(Exception):
@@ -27,7 +30,12 @@ class OutOfMemory(OutOfReach):
     """It would be too large, however much time there is."""
 
 
-def positive_definite(diagonal: np.ndarray, off: sparse.csr_array, clock: Clock) -> bool:
+def handy(A: sparse.csr_array) -> Matrix:
+    """A in the form that is quickest to multiply and to factorise."""
+    return A.toarray() if A.shape[0] <= SMALL else A
+
+
+def positive_definite(diagonal: np.ndarray, off: Matrix, clock: Clock) -> bool:
     """Whether Cholesky runs to completion on Diag(diagonal) + off.
 
     Pivots of low degree that share no entry are eliminated together, round after round, which
@@ -35,8 +43,8 @@ def positive_definite(diagonal: np.ndarray, off: sparse.csr_array, clock: Clock)
     """
     if len(diagonal) > MAX_ROWS:
         raise OutOfMemory
-    if len(diagonal) <= SMALL:
-        return _factor(np.diag(diagonal) + off.toarray()) is not None
+    if isinstance(off, np.ndarray):
+        return dense_factor(np.diag(diagonal) + off) is not None
     while len(diagonal) > DENSE_ROWS and off.nnz < DENSE_FILL * len(diagonal) ** 2:
         if off.nnz > MAX_FILL:
             raise OutOfMemory
@@ -90,7 +98,7 @@ def _dense(S: np.ndarray, clock: Clock) -> bool:
             raise OutOfTime
         end = min(j + PANEL, len(S))
         panel = S[j:, j:end] - S[j:, :j] @ S[j:end, :j].T
-        L = _factor(panel[: end - j])
+        L = dense_factor(panel[: end - j])
         if L is None:
             return False
         if end < len(S):
@@ -98,7 +106,7 @@ def _dense(S: np.ndarray, clock: Clock) -> bool:
     return True
 
 
-def _factor(S: np.ndarray) -> np.ndarray | None:
+def dense_factor(S: np.ndarray) -> np.ndarray | None:
     """LAPACK may report success on a NaN, so the factor is checked."""
     try:
         L = np.linalg.cholesky(S)

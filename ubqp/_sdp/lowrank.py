@@ -1,16 +1,19 @@
-"""The low-rank solver: sweep until the gap that was asked for is proved."""
+"""The low-rank solver: sweep until the gap that was asked for is proved, or hand over to Newton."""
 
 import math
 
 import numpy as np
 
+from ubqp._base import costs
 from ubqp._base.clock import Clock
 from ubqp._model.spins import Certificate, SpinForm
 
 from .certificate import Dual
 from .cholesky import OutOfReach
 from .mixing import Ascent
+from .newton import USUAL_STEPS, newton, newton_seconds
 from .prover import MARGINS
+from .stiffness import is_stiff
 
 SPENT = 0.98  # of the allowed gap goes to the shift, so that rounding cannot take it past
 PROMISING = 0.6  # Ritz values understate the shift needed, so they must be below this share of it
@@ -18,6 +21,9 @@ QUIETER = 0.03  # the most by which one check lowers the motion that calls the n
 FIRST_CHECK = 400  # sweeps, at the latest
 AT_REST = 1e-29  # a motion that is only rounding
 FACTORISING = 0.6  # of the time left, for one attempt
+# Sweeps may spend this share of what Newton's method would cost: if stiff, and in any case.
+STIFF_RENT, RENT = 0.01, 1.0
+LEAST_SWEEPS = 100  # before that
 
 
 class StoppingRule:
@@ -46,11 +52,37 @@ class StoppingRule:
         self.earliest = self.ascent.sweeps * 3 // 2
 
 
+class Handover:
+    """When to give up the sweeps. Never, if Newton's method would take more than `seconds`."""
+
+    def __init__(self, form: SpinForm, seconds: float) -> None:
+        self.A, cost = form.A, newton_seconds(form.size)
+        sweeps = cost / costs.sweep(form.size, form.A.nnz) if cost <= seconds else math.inf
+        self.review, self.latest = (max(LEAST_SWEEPS, r * sweeps) for r in (STIFF_RENT, RENT))
+
+    def is_due(self, ascent: Ascent) -> bool:
+        if ascent.sweeps >= self.review:
+            self.review = math.inf
+            if is_stiff(self.A, ascent.mixer.factor()):
+                return True
+        return ascent.sweeps >= self.latest
+
+
 def low_rank(
-    form: SpinForm, tol: float, seed: int, max_iter: int, sweeping: Clock, clock: Clock
+    form: SpinForm,
+    tol: float,
+    seed: int,
+    max_iter: int,
+    sweeping: Clock,
+    clock: Clock,
+    newton_budget: float,
 ) -> tuple[np.ndarray, Certificate, str, int]:
-    """A factor, its certificate, the status and the sweeps. Sweeps end with the first clock."""
+    """A factor, its certificate, the status and the iterations.
+
+    Sweeps end with the first clock. `newton_budget` is in estimated seconds.
+    """
     ascent, dual = Ascent(form.A, form.strength, seed), Dual(form)
+    handover = Handover(form, newton_budget)
     widest = math.sqrt(2 * form.size) + 8  # beyond the Barvinok-Pataki rank, columns add nothing
     rule, factorise, status, failures = StoppingRule(ascent, tol), True, "max_iter", 0
     while ascent.sweeps < max_iter:
@@ -58,6 +90,9 @@ def low_rank(
         if sweeping.expired():
             status = "time_limit"
             break
+        if (left := max_iter - ascent.sweeps) >= USUAL_STEPS and handover.is_due(ascent):
+            V, certificate, status, steps = newton(dual, tol, left, clock)
+            return V, certificate, status_of(dual, certificate, tol, status), ascent.sweeps + steps
         if not rule.check_is_due():
             continue
         V = ascent.mixer.factor()
@@ -67,13 +102,12 @@ def low_rank(
         if not rule.worth_factorising(dual.least, shift):
             continue
         try:
-            certificate = dual.prove(shift, clock.share(FACTORISING))
+            found = dual.prove(shift, clock.share(FACTORISING))
         except OutOfReach:
             factorise, status = False, "inexact"
             break
-        if certificate:
-            if form.termwise <= certificate.bound:
-                certificate = Certificate("termwise", form.termwise)
+        if found:
+            certificate = dual.at_most_termwise(found)
             return V, certificate, status_of(dual, certificate, tol, "inexact"), ascent.sweeps
         failures += 1
         if V.shape[1] < widest and (not dual.spare_columns or failures % 3 == 0):

@@ -7,6 +7,7 @@ import math
 import sys
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +16,7 @@ from ubqp._base.clock import Clock
 from ubqp._model.exact import exact_sum
 from ubqp._model.spins import EPS, Certificate
 
-from .cholesky import positive_definite
+from .cholesky import Matrix, handy, positive_definite
 
 MARGINS = 4  # that a bound allows for: the three of `prove`, and one for the sum of y
 
@@ -32,6 +33,10 @@ class Prover:
     A: sparse.csr_array
     constant: Fraction
     noise: float = 0.0
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        return handy(self.A)
 
     @property
     def margin(self) -> float:
@@ -54,10 +59,15 @@ class Prover:
         """The bound from y, or None if y is too small. May raise OutOfReach."""
         least = EPS * np.abs(y).mean() + sys.float_info.min  # an empty row needs a pivot too
         y = np.maximum(y, least)
-        if not positive_definite(y, -self.A, clock):
+        if not positive_definite(y, -self.matrix, clock):
             return None
         # One margin makes the matrix semidefinite, one lets a checker's own factorisation
         # complete, and the third, in the bound alone, covers that checker's rounding.
         y = y * (1 + 2 * self.margin) + self.noise / len(y)
         covered = exact_sum(y * (1 + self.margin)) + Fraction(2 * self.noise)
         return Certificate("cholesky", self.constant + covered, y)
+
+    def slack(self, certificate: Certificate) -> np.ndarray:
+        """Diag(y) - A, as a dense matrix."""
+        assert certificate.y is not None
+        return np.asarray(np.diag(certificate.y) - self.A.toarray())

@@ -39,7 +39,7 @@ class Relaxation(Summary):
     bound_kind : {"cholesky", "termwise", "probabilistic"}
         The first two are proofs; the last is wrong with probability at most 1e-12.
     iterations : int
-        The sweeps that "lowrank" made, and with `cuts` its steps too; 0 for "cvxpy".
+        The sweeps that "lowrank" made, and its steps with Newton's method or `cuts`; 0 for "cvxpy".
     """
 
     value: float
@@ -76,11 +76,13 @@ def relax(
     problem : Problem
     solver : {"lowrank", "cvxpy"}
         Burer-Monteiro by coordinate ascent, or an interior-point method (SDPA if installed).
+        Where penalties stall the ascent, "lowrank" goes on with an interior-point method of its
+        own, up to 4,000 rows.
     tol : float
         The gap between value and bound at which to stop, relative to the value.
     seed : int
     max_iter, time_limit
-        Limits on the sweeps and seconds of "lowrank". The bound holds wherever it stops.
+        Limits on the iterations and seconds of "lowrank". The bound holds wherever it stops.
     cuts : bool
         Tighten the relaxation by triangle, pentagonal and cycle inequalities, until they stop
         paying or a limit is reached. The point satisfies them only approximately.
@@ -116,12 +118,17 @@ def relax(
         if solver == "cvxpy":
             V, certificate, status, sweeps = _through_cvxpy(form, tol)
         else:
-            sweeping = clock.share(SWEEPING)
-            V, certificate, status, sweeps = low_rank(form, tol, seed, max_iter, sweeping, clock)
+            V, certificate, status, sweeps = _plain(form, tol, seed, max_iter, clock)
         # Eigenvalues far below the accuracy asked for, of which a barrier leaves n, would only
         # slow every later step.
         point = Point.from_factor(principal_axes(V, min(tol, 1e-6) * min(1, len(V) / 500))[0])
         return _result(form, point, certificate, status, sweeps)
+
+
+def _plain(
+    form: SpinForm, tol: float, seed: int, max_iter: int, clock: Clock
+) -> tuple[np.ndarray, Certificate, str, int]:
+    return low_rank(form, tol, seed, max_iter, clock.share(SWEEPING), clock, clock.left())
 
 
 def _termwise(form: SpinForm) -> Relaxation:
@@ -143,9 +150,7 @@ def _result(
 
 def _with_cuts(form: SpinForm, tol: float, seed: int, max_iter: int, clock: Clock) -> Relaxation:
     plain = clock.share(PLAIN_SHARE)
-    V, certificate, _, sweeps = low_rank(
-        form, max(tol, PLAIN_TOL), seed, max_iter // 2, plain.share(SWEEPING), plain
-    )
+    V, certificate, _, sweeps = _plain(form, max(tol, PLAIN_TOL), seed, max_iter // 2, plain)
     steps, status = 0, "time_limit"
     if not clock.expired():
         V, tighter, status, steps = converge(form, V, tol, seed, max_iter - sweeps, clock)

@@ -12,8 +12,8 @@ from ubqp._base.machine import return_freed_memory
 from ubqp._proof.buckets.orders import find_order
 from ubqp._proof.buckets.plan import entry_bytes
 from ubqp._proof.elimination import FIRST_ROOM
-from ubqp._proof.semidefinite import least_work
 from ubqp._sdp import cholesky
+from ubqp._sdp.cuts.tightened import least_work
 from ubqp._sdp.lowrank import low_rank
 from ubqp._search.graphs import Peeled
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 TOLERANCE = 1e-5  # of the plain relaxation: far below the gap that it leaves
 SWEEPING, BOUNDING = 0.2, 0.7  # its shares of the time left: for its sweeps, and in all
 FIXED_SWEEPING, SWEEPS = 0.2, (40, 3000)  # its sweeps' estimated seconds, and their range
+FIXED_NEWTON = 1.5  # estimated seconds for Newton's method, where the work is fixed
 LEEWAY = 4  # by which an easy problem's parts may cost more than the glance said
 MUCH_SMALLER = 0.5  # a core of this share of the spins may be factorised where the whole was not
 REDUCING = 0.6  # of the time left, at most, goes to repeating the reductions exactly
@@ -77,10 +78,17 @@ class Groundwork:
         if form.A.nnz > HUGE:
             return_freed_memory()
         sweeps = int(np.clip(FIXED_SWEEPING / costs.sweep(form.size, form.A.nnz), *SWEEPS))
-        clocks = clock.share(SWEEPING), clock.share(BOUNDING)
+        limits = clock.share(SWEEPING), clock.share(BOUNDING), self._newton_budget()
         with serial_blas():
-            certificate = low_rank(form, TOLERANCE, run.request.seed, sweeps, *clocks)[1]
+            certificate = low_rank(form, TOLERANCE, run.request.seed, sweeps, *limits)[1]
         run.incumbent.offer_bound(certificate)
+
+    def _newton_budget(self) -> float:
+        """Unless a gap was asked for, the search must not lose much to it."""
+        if self.run.incumbent.wants_gap:
+            return BOUNDING * self.clock.left()
+        timed = self.run.request.time_limit is not None
+        return SWEEPING * self.clock.left() if timed else FIXED_NEWTON
 
     def plant(self, seconds: float) -> None:
         """Start a tree, if its nodes can be factorised and its root's first slice fits the time."""

@@ -147,4 +147,4 @@ def test_bad_parameters_are_named(bad):
 def test_terms_that_cancel_beside_a_subnormal_one_do_not_overflow():
     first, second = np.array([[0, 0, 1], [1, 1, 2]], np.uint32)
     relaxation = Tightened(3, (first, second, np.array([1, -1, 1e-320])), Start.cold(), [0])
-    assert relaxation.with_slacks(relaxation.state())[3] == 2
+    assert relaxation.with_slacks(relaxation.state()).mass == 2

@@ -8,10 +8,13 @@ import numpy as np
 from ubqp._base.clock import Clock
 from ubqp._model.spins import EPS, Certificate, SpinForm
 from ubqp._sdp.certificate import Dual
+from ubqp._sdp.newton import MOST_STEPS, newton
 from ubqp._sdp.point import principal_axes, unit_rows
+from ubqp._sdp.stiffness import is_stiff
 
 from .bound import Fixed
 from .lagrangian import BLOCK
+from .objective import MOST_SOFTENED
 from .tightened import Start, Tightened
 
 LEAST_ROUNDS = 15
@@ -27,7 +30,9 @@ def converge(
 ) -> tuple[np.ndarray, Certificate, str, int]:
     """From the plain relaxation's factor: a factor, its certificate, the status and the steps."""
     i, j, w = form.edges
-    start = replace(Start.cold(), V=principal_axes(V)[0][:, :BLOCK])
+    start = Start.cold()
+    if form.size > MOST_SOFTENED or not is_stiff(form.A, V):  # or else it needs its first squares
+        start = replace(start, V=principal_axes(V)[0][:, :BLOCK])
     relaxation = Tightened(form.size, (i.view(np.uint32), j.view(np.uint32), w), start, [seed])
     tightening, stalled = clock.share(TIGHTENING), partial(_stalled, relaxation, tol)
     if max_iter > 0:
@@ -37,8 +42,13 @@ def converge(
     steps, status = relaxation.steps, "time_limit" if tightening.expired() else "max_iter"
     if stalled() and not relaxation.can_escalate:
         status = "inexact"
-    certificate = _certificate(form, relaxation.fix(EFFORT, clock.share(0.4)), clock)
-    return unit_rows(relaxation.V.astype(float)), certificate, status, steps
+    fixed = relaxation.fix(EFFORT, clock.share(0.4))
+    dual = _dual_of(form, fixed)
+    if relaxation.objective.stiff:  # its factor is only as feasible as the softened penalties ask
+        V, certificate, _, _ = newton(dual, tol, MOST_STEPS, clock)
+        return V, certificate, status, steps
+    dual.move_to(fixed.V)
+    return unit_rows(relaxation.V.astype(float)), dual.certify(clock), status, steps
 
 
 def _stalled(relaxation: Tightened, tol: float) -> bool:
@@ -49,11 +59,9 @@ def _stalled(relaxation: Tightened, tol: float) -> bool:
     return recent_gain <= max(share * (max(estimates) - estimates[-1]), tol * abs(estimates[-1]))
 
 
-def _certificate(form: SpinForm, fixed: Fixed, clock: Clock) -> Certificate:
+def _dual_of(form: SpinForm, fixed: Fixed) -> Dual:
     """With its multipliers fixed, this is a plain relaxation of another matrix."""
     A, constant = fixed.prover.A, form.constant + float(fixed.prover.constant)
     error = form.error + fixed.prover.noise + EPS * abs(constant)
     strength = np.asarray(abs(A).sum(axis=1))
-    dual = Dual(replace(form, A=A, strength=strength, constant=constant, error=error))
-    dual.move_to(fixed.V)
-    return dual.certify(clock)
+    return Dual(replace(form, A=A, strength=strength, constant=constant, error=error))

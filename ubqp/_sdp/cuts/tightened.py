@@ -3,34 +3,32 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import cache
 
 import numpy as np
-from scipy import sparse
 
 from ubqp._base import costs
 from ubqp._base.clock import Clock
-from ubqp._base.kernels.graph import Terms, assemble, matrix_of, row_norms
-from ubqp._base.kernels.jit import aligned_zeros, rows_of
+from ubqp._base.kernels.graph import Terms, row_norms
+from ubqp._base.kernels.jit import aligned_zeros
 from ubqp._model.spins import EPS
 from ubqp._sdp.mixing import sweep_rows
 from ubqp._sdp.point import unit_rows
-from ubqp._sdp.prover import Prover, rounding_noise
 
 from .bound import Fixed
 from .cliques import MOST_ROWS, find_cliques
 from .cycles import find_cycles
-from .inequalities import Pool, slack_terms, tidy_cliques
+from .inequalities import Pool, tidy_cliques
 from .lagrangian import BLOCK, CLIQUE_BLOCKS, penalties
 from .lbfgs import WORKSPACE, ascend, shake
+from .objective import Softened, WithSlacks, objective_of
 
 # The values below were tuned on instances of the Biq Mac library. Near them, speed varies little.
 STEPS, UPDATES = 8, 2  # steps for each update of the multipliers, and updates in a round
+ROOT_ROUNDS = 10  # the least after a cold start
 CLIQUE_PENALTY, CYCLE_PENALTY = 0.18, 1.0  # relative to the norms of an inequality's rows
 STIFFNESS = 0.8  # the weight of a row's penalties beside its norm, in the preconditioner
 POLISH, POLISH_STEPS = 0.3, 12  # lower penalties and more steps let the multipliers settle
-SWEEPS, MOMENTUM = 40, 0.8  # of the mixing method, once the multipliers are fixed
 # Noise keeps alive the columns that V does not need yet. Without it they cannot grow back, the
 # multipliers fit a factor of too low a rank, and the proved bound falls far behind the estimate.
 SHAKE = 0.016
@@ -51,18 +49,23 @@ SPARSE_DEGREE = 7  # up to this mean degree, cycles come first
 # without, and too narrow a factor costs levels of the tree. The largest problems have no tree to
 # speak of, and gain more from faster rounds.
 WIDTHS = (210, 2), (400, 3), (640, 4), (math.inf, 2)
+STIFF_WIDTH = 2 * BLOCK  # constraints leave the optimum a low rank
 SMALL = 48  # rows up to which cliques are cheap in any case
 
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """Where the method stood: its inequalities, their multipliers' unit, V, and its threshold."""
+    """Where the method stood: its inequalities, their multipliers' unit, V, and its threshold.
+
+    A stiff objective also had `squares`.
+    """
 
     cliques: Pool
     cycles: Pool
     unit: float
     V: np.ndarray | None
     fineness: float = 1.0
+    squares: np.ndarray | None = None
 
     @classmethod
     def cold(cls) -> "Start":
@@ -75,7 +78,7 @@ class Start:
 
     @property
     def bytes(self) -> int:
-        arrays = (*self.cliques, *self.cycles, self.V)
+        arrays = (*self.cliques, *self.cycles, self.V, self.squares)
         return sum(array.nbytes for array in arrays if array is not None)
 
 
@@ -88,15 +91,15 @@ def _clique_width(size: int) -> int:
     return next(blocks * BLOCK for rows, blocks in WIDTHS if size <= rows)
 
 
-def round_cost(size: int, entries: int) -> float:
-    """Estimated seconds of a round, once the pools have filled."""
+def least_work(size: int, entries: int) -> float:
+    """Estimated seconds before a cold start has its first bound, if the pools fill at once."""
     if _is_sparse(size, entries):
         step = costs.lagrangian_step(size, entries, 10 * size, BLOCK)
         search = costs.cycle_search(CYCLE_BUDGET * entries)
     else:
         step = costs.lagrangian_step(size, entries, 80 * size, _clique_width(size))
         search = costs.clique_search(size, 16 * min(size, SEARCHED_ROWS))
-    return UPDATES * (STEPS + 1) * step + search
+    return ROOT_ROUNDS * (UPDATES * (STEPS + 1) * step + search)
 
 
 class Tightened:
@@ -108,18 +111,15 @@ class Tightened:
 
     def __init__(self, size: int, terms: Terms, start: Start, seed: Sequence[int]) -> None:
         self.size, self.rng, self.work = size, np.random.default_rng(seed), 0.0
-        self.terms, self.steps = terms, 0
+        self.steps = 0
         self.care = 1  # times the usual steps in a round; with more, the multipliers jitter less
         self.estimates: list[float] = []  # one for each round with the present families; no bounds
-        self.graph = assemble(size, *terms)
-        starts, index, weight = self.graph
+        self.objective = objective_of(size, terms, start.squares, cold=start.V is None)
+        _, index, weight = self.objective.steering
         cancelled = EPS * np.abs(terms[2]).max(initial=0)  # so that no single term overflows
         largest = np.abs(weight).max(initial=cancelled)
         self.unit = math.ldexp(1.0, math.frexp(largest)[1])  # a power of two, so scaling is exact
-        scaled = starts, index, weight / (2 * self.unit)
-        self._rows = starts, index, scaled[2].astype(np.float32)
-        self._norms = np.maximum(row_norms(scaled), 1e-7).astype(np.float32)
-        self.row_norm = float(self._norms.mean()) * self.unit
+        self._follow_objective()
         self.cliques = self._rescaled(start.cliques, start.unit)
         self.cycles = self._rescaled(start.cycles, start.unit)
         self.uses_cycles = _is_sparse(size, len(index))
@@ -132,8 +132,17 @@ class Tightened:
         else:
             self._lay_out(start.V)
 
+    def _follow_objective(self) -> None:
+        starts, index, weight = self.objective.steering
+        scaled = starts, index, weight / (2 * self.unit)
+        self._rows = starts, index, scaled[2].astype(np.float32)
+        self._norms = np.maximum(row_norms(scaled), 1e-7).astype(np.float32)
+        self.row_norm = float(self._norms.mean()) * self.unit
+
     @property
     def _width(self) -> int:
+        if self.objective.stiff:
+            return STIFF_WIDTH
         return _clique_width(self.size) if self.uses_cliques else BLOCK
 
     def _lay_out(self, V: np.ndarray) -> None:
@@ -155,7 +164,7 @@ class Tightened:
 
     def _settle_factor(self) -> None:
         if len(self.cliques.literals) + len(self.cycles.literals):
-            self.V[:] = self._fixed(SWEEPS).V
+            self.V[:] = self._fixed(1).V
         else:
             self._advance(1.0, STEPS, Clock())
 
@@ -166,6 +175,7 @@ class Tightened:
                 self._add_cliques()
             if self.uses_cycles:
                 self._add_cycles()
+            self._soften()
             self.estimates.append(self._advance(1.0, self.care * STEPS, clock))
             yield
             if stalled():
@@ -176,12 +186,15 @@ class Tightened:
 
     def fix(self, effort: int, clock: Clock) -> Fixed:
         """Let the multipliers settle, with work in proportion to `effort`, and fix them."""
+        self._soften()
         self._advance(POLISH, POLISH_STEPS * effort, clock)
-        return self._fixed(SWEEPS * (1 if clock.expired() else effort))
+        self._soften()
+        return self._fixed(1 if clock.expired() else effort)
 
     def state(self) -> Start:
         cliques, cycles = self.cliques.active(), self.cycles.active()
-        return Start(cliques, cycles, self.unit, self.V.copy(), self._fineness)
+        V, squares = self.V.copy(), self.objective.squares
+        return Start(cliques, cycles, self.unit, V, self._fineness, squares)
 
     def pressure(self) -> np.ndarray:
         """For each spin, the sum of the multipliers through it, and a trace of its row's norm."""
@@ -238,35 +251,28 @@ class Tightened:
             self.work += (steps + 1) * cost + costs.ROUND_OVERHEAD
             if clock.expired():
                 break
-        return float(value) * self.unit
+        return float(value) * self.unit + self.objective.lift
 
-    def with_slacks(self, state: Start) -> tuple[sparse.csr_array, float, int, float]:
-        """A(g) in float64, its constant, and the number and absolute sum of all that was added."""
-        first, second, weights = self.terms
-        lists = [(first, second, weights / self.unit)]
-        constant, mass, count = 0.0, float(np.abs(lists[0][2]).sum()), len(weights)
-        for pool, cyclic in ((state.cliques, False), (state.cycles, True)):
-            terms, added = slack_terms(tuple(pool), cyclic)
-            summands = np.diff(pool.start) ** (1.0 if cyclic else 2.0)
-            lists.append(terms)
-            constant += added
-            mass += 2 * float(pool.multipliers @ summands)
-            count += int(summands.sum()) + len(summands)
-        starts, index, weight = assemble(self.size, *map(np.concatenate, zip(*lists, strict=True)))
-        A = matrix_of((starts, index, weight * (self.unit / 2)))
-        return A, constant * self.unit, count, mass * self.unit
+    def with_slacks(self, state: Start) -> WithSlacks:
+        return self.objective.with_slacks(state.cliques, state.cycles, self.unit)
 
-    def _fixed(self, sweeps: int) -> Fixed:
+    def _soften(self) -> None:
+        """Fit the squares of a stiff objective to the present factor and multipliers."""
+        if isinstance(self.objective, Softened):
+            self.objective.refit(self.with_slacks(self.state()), unit_rows(self.V.astype(float)))
+            self._follow_objective()
+            self.work += costs.softening(self.size, len(self.cliques.literals))
+
+    def _fixed(self, effort: int) -> Fixed:
         """Run the mixing method on A(g)."""
-        A, constant, count, mass = self.with_slacks(self.state())
-        starts, index, weight = rows_of(A)
-        V, no_pull = self._room[0], np.zeros(0, np.float32)
+        objective, total = self.objective, self.with_slacks(self.state())
+        starts, index, weight = objective.steering_with(total)
+        V, no_pull, sweeps = self._room[0], np.zeros(0, np.float32), effort * objective.sweeps
         V[:] = self.V
-        rows = starts, index, np.float32(2 * weight / self.unit)
-        sweep_rows(rows, V, sweeps, MOMENTUM, no_pull, no_pull)
+        rows = starts, index, np.float32(weight / self.unit)
+        sweep_rows(rows, V, sweeps, objective.momentum, no_pull, no_pull)
         self.work += sweeps * costs.lagrangian_step(self.size, len(index), 0, V.shape[1])
-        prover = Prover(A, Fraction(constant), rounding_noise(self.size, count, mass))
-        return Fixed(prover, unit_rows(V.astype(float)))
+        return objective.fixed(total, unit_rows(V.astype(float)))
 
 
 @cache

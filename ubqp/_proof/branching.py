@@ -1,0 +1,76 @@
+"""How a node that stays open is split. A step (a, b, sign) sets s_b = sign * s_a."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ubqp._base.clock import Clock
+from ubqp._sdp.cuts.tightened import Tightened
+from ubqp._verify.files import Path
+
+from . import elimination
+from .node import Goal, Job, Node
+from .parts import literal_map
+
+PRESSURE_POWER = 1.5
+SLACK_WEIGHT = 1e-6  # slack bits are in doubt, but fixing one gains little: the others make up
+# Each sure spin costs a node. That pays if there are not too many, and little is left after them.
+MOST_SURE, MOST_IN_DOUBT = 250, 40
+SEARCHED, SEARCH_SECONDS = 23, 0.1  # spins that are set at their best, and the most that may take
+
+
+def on_a_pair(job: Job, relaxation: Tightened) -> list[Path]:
+    """Two spins whose relation is in doubt, and on which many inequalities bear."""
+    V, weight = relaxation.V, relaxation.pressure() ** PRESSURE_POWER
+    if relaxation.objective.stiff:
+        weight[job.remainder.only(job.part.slack_bits)] *= SLACK_WEIGHT
+    if relaxation.uses_cliques:
+        score = (1.001 - np.abs(V @ V.T)) * np.outer(weight, weight)
+        np.fill_diagonal(score, -1)
+        a, b = divmod(int(score.argmax()), len(V))
+    else:  # an edge, so that the graph stays sparse
+        first, second, _ = relaxation.objective.terms
+        products = np.einsum("ij,ij->i", V[first], V[second])
+        best = ((1.001 - np.abs(products)) * weight[first] * weight[second]).argmax()
+        a, b = int(first[best]), int(second[best])
+    return [((min(a, b), max(a, b), sign),) for sign in (1, -1)]
+
+
+class Ranking:
+    """A root's spins, the surest first, each with the step that fixes it as the factor V has it.
+
+    S is the slack of a bound, so a solution falls short of that by s'Ss >= (v's)^2 / v'S^-1 v for
+    any v (Helmberg, Fixing variables in semidefinite relaxations, 2000). With v = e_i -+ e_pivot,
+    that gives the `losses` of flipping each spin. They only steer: every child is a node.
+    """
+
+    def __init__(self, S: np.ndarray, V: np.ndarray) -> None:
+        self.size, pivot, inverse = len(S), int(S.diagonal().argmax()), np.linalg.inv(S)
+        signs = np.where(V @ V[pivot] < 0, -1, 1)
+        give = inverse.diagonal() - 2 * signs * inverse[pivot] + inverse[pivot, pivot]
+        spins = [spin for spin in np.argsort(give) if spin != pivot]
+        self.losses = 4 / np.maximum(give[spins], np.finfo(float).tiny * 4)
+        self.steps: Path = ()
+        literals = 2 * np.arange(self.size)
+        for spin in spins:
+            a, b = sorted(literals[[spin, pivot]].tolist())
+            step = a >> 1, b >> 1, int(-signs[spin] if (a ^ b) & 1 else signs[spin])
+            literals = literal_map(self.size - len(self.steps), (step,))[literals]
+            self.steps += (step,)
+
+    def improve(self, job: Job, clock: Clock) -> Goal:
+        """The job's goal, or the best solution that differs from V in the least sure spins only."""
+        node = Node(self.steps[: max(0, self.size - SEARCHED)], job.node.claim)
+        outcome = elimination.close(replace(job, node=node, credit=SEARCH_SECONDS), clock)
+        return outcome.goal if outcome else job.goal
+
+    def children(self, excess: float) -> list[Path]:
+        """Fix the spins whose flip would lose more than the bound's `excess`, if that pays.
+
+        A child flips one and fixes those before it, and should close at once. The last fixes all.
+        """
+        sure = np.count_nonzero(self.losses > excess)
+        if not (0 < sure <= MOST_SURE and self.size - sure <= MOST_IN_DOUBT):
+            return []
+        steps = self.steps[:sure]
+        return [*((*steps[:k], (a, b, -sign)) for k, (a, b, sign) in enumerate(steps)), steps]

@@ -1,0 +1,159 @@
+"""The objective of a node: as it steers the factor, and with its inequalities added for a bound."""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ubqp._base.kernels.graph import Terms, assemble, matrix_of
+from ubqp._base.kernels.jit import Rows, rows_of
+from ubqp._sdp.mixing import LANES, sweep_rows
+from ubqp._sdp.point import unit_rows
+from ubqp._sdp.prover import Prover, rounding_noise
+from ubqp._sdp.stiffness import is_stiff, squares_for
+
+from .bound import Fixed
+from .inequalities import Pool, slack_terms
+
+MOST_SOFTENED = 1000  # rows, since the squares make the matrix dense
+TINY = 1e-250  # smaller weights are not softened, lest they underflow
+TRIAL_SWEEPS, SETTLING_SWEEPS, TRIAL_MOMENTUM = 8, 100, 0.5  # to tell stiffness, and for a first y
+CHECKERS_GRID = 1 / 64  # the verifier's rounding, beside that of float64
+NO_PULL = np.zeros(0)
+
+
+class WithSlacks(NamedTuple):
+    """constant + s'A(g)s. It is a sum of so many `terms`, whose sizes add up to `mass`.
+
+    `exact_mass` is the part of that which was summed without rounding.
+    """
+
+    A: sparse.csr_array
+    constant: float
+    terms: int
+    mass: float
+    exact_mass: float
+
+    def prover(self) -> Prover:
+        rounded = self.mass - (1 - CHECKERS_GRID) * self.exact_mass
+        noise = rounding_noise(self.A.shape[0], self.terms, rounded)
+        return Prover(self.A, Fraction(self.constant), noise)
+
+
+class Objective:
+    """The sum of w s_i s_j. V is steered by the graph `steering`, plus a constant `lift`."""
+
+    squares: np.ndarray | None = None
+    sweeps, momentum = 40, 0.8  # of the mixing method, once the multipliers are fixed
+
+    def __init__(self, size: int, terms: Terms, graph: Rows) -> None:
+        self.size, self.terms, self.graph = size, terms, graph
+        self.steering, self.lift = graph, 0.0
+        self._rounded, self._exact = terms, (terms[0][:0], terms[1][:0], terms[2][:0])
+        self._exact_mass = 0.0
+
+    @property
+    def stiff(self) -> bool:
+        return self.squares is not None
+
+    def with_slacks(self, cliques: Pool, cycles: Pool, unit: float) -> WithSlacks:
+        """In float64. The multipliers are in this `unit`."""
+        lists = [(*self._rounded[:2], self._rounded[2] / unit)]
+        constant, mass, count = 0.0, float(np.abs(lists[0][2]).sum()), len(self.terms[2])
+        for pool, cyclic in ((cliques, False), (cycles, True)):
+            terms, added = slack_terms(tuple(pool), cyclic)
+            summands = np.diff(pool.start) ** (1.0 if cyclic else 2.0)
+            lists.append(terms)
+            constant += added
+            mass += 2 * float(pool.multipliers @ summands)
+            count += int(summands.sum()) + len(summands)
+        lists.append((*self._exact[:2], self._exact[2] / unit))  # last, so it is rounded once
+        starts, index, weight = assemble(self.size, *map(np.concatenate, zip(*lists, strict=True)))
+        A = matrix_of((starts, index, weight * (unit / 2)))
+        mass = mass * unit + self._exact_mass
+        return WithSlacks(A, constant * unit, count, mass, self._exact_mass)
+
+    def steering_with(self, total: WithSlacks) -> Rows:
+        starts, index, weight = rows_of(total.A)
+        return starts, index, 2 * weight
+
+    def fixed(self, total: WithSlacks, V: np.ndarray) -> Fixed:
+        """V nearly maximises `steering_with(total)`."""
+        prover = total.prover()
+        return Fixed(prover, V, np.einsum("ij,ij->i", prover.matrix @ V, V))
+
+
+class Softened(Objective):
+    """One that is stiff. It steers by A + L L', where L is `squares`."""
+
+    squares: np.ndarray
+    sweeps, momentum = 120, 0.6  # most rows are pinned to the anchor, and momentum makes them ring
+
+    def __init__(self, size: int, terms: Terms, graph: Rows, squares: np.ndarray) -> None:
+        super().__init__(size, terms, graph)
+        self._rounded, self._exact, self._exact_mass = _split(size, terms)
+        self._A, self._apart = matrix_of(graph).toarray() / 2, ~np.eye(size, dtype=bool)
+        starts = np.arange(size + 1, dtype=np.uint32) * np.uint32(size - 1)
+        self._layout = starts, np.nonzero(self._apart)[1].astype(np.uint32)
+        self._take(squares)
+
+    def refit(self, total: WithSlacks, V: np.ndarray) -> None:
+        """Choose the squares anew, for the y that V gives."""
+        A = total.A.toarray()
+        self._take(squares_for(np.diag(self._dual(A, V)) - A, self.squares))
+
+    def steering_with(self, total: WithSlacks) -> Rows:
+        return self._softened(total.A.toarray())
+
+    def fixed(self, total: WithSlacks, V: np.ndarray) -> Fixed:
+        diagonal = self._added.diagonal()
+        return Fixed(total.prover(), V, self._dual(total.A.toarray(), V) - diagonal, diagonal)
+
+    def _take(self, squares: np.ndarray) -> None:
+        self.squares, self._added = squares, squares @ squares.T
+        self.steering, self.lift = self._softened(self._A), float(self._added.trace())
+
+    def _softened(self, A: np.ndarray) -> Rows:
+        return *self._layout, 2 * (A + self._added)[self._apart]
+
+    def _dual(self, A: np.ndarray, V: np.ndarray) -> np.ndarray:
+        return np.asarray(np.einsum("ij,ij->i", (A + self._added) @ V, V))
+
+
+def objective_of(size: int, terms: Terms, squares: np.ndarray | None, cold: bool) -> Objective:
+    """A node inherits its parent's `squares`. One that starts `cold` finds out if it needs any."""
+    graph = assemble(size, *terms)
+    if cold and size <= MOST_SOFTENED and np.abs(graph[2]).max(initial=0) > TINY:
+        squares = _first_squares(size, graph)
+    if squares is None or not squares.size:
+        return Objective(size, terms, graph)
+    return Softened(size, terms, graph, squares)
+
+
+def _first_squares(size: int, graph: Rows) -> np.ndarray | None:
+    starts, index, weight = graph
+    rows, A = (starts, index, weight / np.abs(weight).max()), matrix_of((starts, index, weight / 2))
+    V = unit_rows(np.random.default_rng(0).standard_normal((size, LANES)))
+    sweep_rows(rows, V, TRIAL_SWEEPS, TRIAL_MOMENTUM, NO_PULL, NO_PULL)
+    if not is_stiff(A, V):
+        return None
+    sweep_rows(rows, V, SETTLING_SWEEPS, TRIAL_MOMENTUM, NO_PULL, NO_PULL)
+    return squares_for(np.diag(np.einsum("ij,ij->i", A @ V, V)) - A.toarray())
+
+
+def _split(size: int, terms: Terms) -> tuple[Terms, Terms, float]:
+    """The weights' last bits; the exact sums of the rest, one for each pair; and their mass.
+
+    The rounding errors of a sum of huge penalties could otherwise exceed the gap that is left.
+    """
+    first, second, weights = terms
+    mass = float(np.abs(weights).sum())
+    grid = math.ulp(2 * mass)  # sums of its multiples are exact, up to this mass
+    coarse = np.rint(weights / grid) * grid
+    starts, index, sums = assemble(size, first, second, coarse)
+    rows = np.repeat(np.arange(size, dtype=np.uint32), np.diff(starts))
+    upper, fine = rows < index, weights != coarse
+    last_bits = first[fine], second[fine], (weights - coarse)[fine]
+    return last_bits, (rows[upper], index[upper], sums[upper]), mass
