@@ -1,9 +1,11 @@
-"""`solve` on penalised QUBOs, beside dwave-samplers at equal time and cores."""
+"""Penalties: the search beside dwave-samplers, `relax` beside CSDP, and proofs beside SCIP."""
 
 import os
+import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -12,10 +14,14 @@ import numpy as np
 import ubqp
 from ubqp._base.machine import available_cores
 
+from . import exact_peers, peers
 from .measure import Part, Row, timed, value
 from .penalised import FAMILIES, STRENGTHS
+from .proofs import proved
 
-SEEDS = (1001, 1002, 1003)  # of the instances. The search was tuned on the seeds 0 and 1.
+SEEDS = (1001, 1002, 1003)  # of the instances. All tuning was on seeds below 100.
+PATIENCE = 10  # seconds for a proof
+HUGE, AT_HUGE = 1000, ("portfolio", "bisection", "knapsack", "labelling")  # one more strength
 FILES = ["TSP48cities.qubo", "labs020.qs.xz"]  # in formats/, beside the folder UBQP_DATA
 
 
@@ -52,13 +58,40 @@ def _race(problem: ubqp.Problem, seconds: float, seed: int) -> Iterator[Row]:
             yield {"solver": kind, "seed": seed, "value": least}
 
 
-def families(name: str) -> Iterator[Row]:
+def instances(
+    name: str, strengths: Sequence[int] = STRENGTHS
+) -> Iterator[tuple[ubqp.Problem, Row]]:
     for seed in SEEDS:
         rng = np.random.default_rng(seed)
         model = FAMILIES[name](rng)
-        for strength in STRENGTHS:
-            for row in _race(model.qubo(strength, rng), 1, seed):
-                yield row | {"strength": strength, "optimum": float(model.optimum)}
+        for strength in strengths:
+            facts = {"seed": seed, "strength": strength, "optimum": float(model.optimum)}
+            yield model.qubo(strength, rng), facts
+
+
+def families(name: str) -> Iterator[Row]:
+    for problem, facts in instances(name):
+        yield from (row | facts for row in _race(problem, 1, facts["seed"]))
+
+
+def relaxations(name: str) -> Iterator[Row]:
+    for problem, facts in instances(name):
+        seconds, sdp = timed(partial(ubqp.relax, problem))
+        row = {"solver": "ubqp", "seconds": round(seconds, 3), "status": sdp.status}
+        yield row | facts | {"value": sdp.value, "bound": sdp.bound}
+        if shutil.which("csdp"):
+            bound, gap = peers.csdp_bound(problem)
+            yield {"solver": "CSDP"} | facts | {"bound": bound, "gap": gap}
+
+
+def proofs(name: str) -> Iterator[Row]:
+    """SCIP, on one thread, takes the families that are not also tried at the huge penalty."""
+    for problem, facts in instances(name, (*STRENGTHS, HUGE) if name in AT_HUGE else STRENGTHS):
+        yield proved(problem, PATIENCE)[0] | facts
+        if name not in AT_HUGE and find_spec("pyscipopt"):
+            seconds, bound, x = exact_peers.scip(problem, PATIENCE)
+            row = {"solver": "SCIP", "seconds": round(seconds, 2)}
+            yield row | facts | {"value": value(problem, x), "bound": round(bound, 3)}
 
 
 def files(name: str) -> Iterator[Row]:
@@ -68,4 +101,9 @@ def files(name: str) -> Iterator[Row]:
             yield from _race(ubqp.load(path), 2, seed)
 
 
-PARTS: dict[str, Part] = {"penalties": (families, list(FAMILIES)), "penalty-files": (files, FILES)}
+PARTS: dict[str, Part] = {
+    "penalties": (families, list(FAMILIES)),
+    "penalty-files": (files, FILES),
+    "penalty-sdp": (relaxations, list(FAMILIES)),
+    "penalty-proofs": (proofs, list(FAMILIES)),
+}

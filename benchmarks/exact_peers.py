@@ -49,8 +49,9 @@ def scip(problem: Problem, limit: float) -> tuple[float, float, np.ndarray]:
         objective = quicksum(w * x[i] * x[j] for i, j, w in entries)
         objective += quicksum(h * own for h, own in zip(problem.linear.tolist(), x, strict=True))
     level = model.addVar(lb=None)  # SCIP takes a quadratic objective only as a constraint
-    model.addCons(level <= objective)
-    model.setObjective(level, "maximize")
+    objective, maximised = objective + problem.offset, problem.sense == "max"
+    model.addCons(level <= objective if maximised else level >= objective)
+    model.setObjective(level, "maximize" if maximised else "minimize")
     seconds = timed(model.optimize)[0]
     bits = np.array([round(model.getVal(own)) for own in x])
     return seconds, model.getDualbound(), bits if problem.kind == "qubo" else 2 * bits - 1

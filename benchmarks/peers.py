@@ -1,4 +1,4 @@
-"""The other solvers: their input files, their settings and their answers. All take a max-cut."""
+"""The other solvers: their input files, their settings and their answers. Most take a max-cut."""
 
 import re
 import subprocess
@@ -93,6 +93,26 @@ def csdp(folder: Path, answer: bool) -> tuple[float, np.ndarray]:
     _, _, i, j, x = rows[rows[:, 0] == 2].T
     upper = sparse.coo_array((x, (i.astype(int) - 1, j.astype(int) - 1))).toarray()
     return seconds, Point.from_dense(upper + np.triu(upper, 1).T).F
+
+
+def csdp_bound(problem: Problem) -> tuple[float, float]:
+    """The plain relaxation's dual value, and its distance from the primal one. Of any problem.
+
+    The constant goes on the diagonal, so that CSDP's relative gap is one of the user's objective.
+    """
+    form = problem._form
+    n, unit = form.size, float(form.strength.mean())
+    C = sparse.triu(form.A + sparse.eye_array(n) * (form.constant / n)).tocoo() / unit
+    rows = zip(C.row.tolist(), C.col.tolist(), C.data.tolist(), strict=True)
+    entries = [f"0 1 {i + 1} {j + 1} {c!r}" for i, j, c in rows]
+    entries += [f"{i} 1 {i} {i} 1" for i in range(1, n + 1)]
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "in").write_text(f"{n}\n1\n{n}\n{'1 ' * n}\n" + "\n".join(entries) + "\n")
+        (folder / "param.csdp").write_text("objtol=1e-11\nperturbobj=0\n")
+        text = _run(folder, "csdp", "in")[1]
+    primal, dual = (unit * float(word) for word in re.findall(r"objective value: (\S+)", text))
+    return form.sign * dual, abs(dual - primal)
 
 
 def sdpa(graph: Problem) -> tuple[float, np.ndarray]:

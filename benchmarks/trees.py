@@ -16,9 +16,10 @@ import numpy as np
 
 import ubqp
 from ubqp._base import costs
-from ubqp._proof import branches, elimination, parts, semidefinite, termwise, ways
+from ubqp._proof import branches, branching, elimination, parts, semidefinite, termwise, ways
 from ubqp._proof.buckets import plan, tables
 from ubqp._proof.tolerance import SMALLEST_GAP
+from ubqp._sdp import stiffness
 from ubqp._sdp.cuts import tightened
 from ubqp._search.pool import peel
 from ubqp._solve.incumbent import relative_gap
@@ -47,12 +48,13 @@ class Rules(NamedTuple):
     eliminated: float = 0
     reviewed: bool = False  # the root is eliminated once the tree has begun
     cramped: bool = False  # tables and their blocks hold only a few entries
+    softened: bool = False  # squares are added, also where they are not needed
 
     @classmethod
     def drawn(cls, rng: Generator) -> "Rules":
         cycles_first, hasty, reduced, cramped = (rng.random(4) < 0.5).tolist()
         eliminated, reviewed = [(0, False), (0, True), (5, False), (99, False)][rng.integers(4)]
-        return cls(cycles_first, hasty, reduced, eliminated, reviewed, cramped)
+        return cls(cycles_first, hasty, reduced, eliminated, reviewed, cramped, rng.random() < 0.3)
 
 
 def small_problem(seed: int) -> ubqp.Problem:
@@ -66,7 +68,7 @@ def small_problem(seed: int) -> ubqp.Problem:
 
 
 def following(rules: Rules) -> ExitStack:
-    """Every component is a part, and nodes are rounded with no flips."""
+    """Every component is a part, nodes are rounded with no flips, and no root searches its core."""
 
     def eliminate(job: Any, clock: Any) -> Any:
         allowed = job.review or job.remainder.size <= rules.eliminated
@@ -74,6 +76,7 @@ def following(rules: Rules) -> ExitStack:
 
     patches: list[Any] = [
         patch.multiple(semidefinite, CLIMBS=0, HYPERPLANES=1),
+        patch.object(branching, "SEARCHED", 2),
         patch.object(parts, "SMALLEST", 1),
         patch.object(ways, "WAYS", (termwise.close, eliminate, semidefinite.close)),
         patch.object(branches, "FIRST_REVIEW", costs.NODE_OVERHEAD if rules.reviewed else math.inf),
@@ -82,6 +85,8 @@ def following(rules: Rules) -> ExitStack:
         patches.append(patch.multiple(tightened, SMALL=0, SPARSE_DEGREE=100))
     if rules.hasty:
         patches.append(patch.object(semidefinite._Work, "_stalled", lambda *_: True))
+    if rules.softened:
+        patches.append(patch.multiple(stiffness, STIFF=0, WORTH_IT=1, OUTLIER=1, LEAST_CEILING=1))
     if rules.cramped:
         patches += [
             patch.multiple(plan, CACHED_TABLE=0, LARGEST_TABLE=2**9),
