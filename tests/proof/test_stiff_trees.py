@@ -51,7 +51,8 @@ def test_the_tree_alone_solves_a_knapsack_by_fixing_its_sure_spins(seed):
 
 
 def test_the_tree_does_not_branch_on_slack_bits_first():
-    problem, optimum = instance("covering", 20, 2)
+    """That would take three times the nodes."""
+    problem, optimum = instance("covering", 20, 1)
     best = tree_alone(problem, 450, [solve(problem, 20, target=optimum).x])
     assert best.status == "optimal"
 

@@ -68,6 +68,13 @@ def test_cuts_tighten_a_stiff_relaxation():
     assert tight.bound <= tight.value < 5
 
 
+def test_the_point_of_a_tightened_relaxation_keeps_the_constraints():
+    problem, optimum = portfolio(1000, 30)
+    tight = relax(problem, cuts=True)
+    assert relax(problem).bound < tight.bound <= optimum
+    assert tight.value < 1.2 * optimum
+
+
 @pytest.mark.parametrize("limits", [{"max_iter": 110}, {"max_iter": 130}, {"time_limit": 1e-3}])
 def test_the_bound_of_a_stiff_problem_holds_wherever_it_stops(limits):
     problem, optimum = portfolio(1000)
