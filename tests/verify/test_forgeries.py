@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import event, given, settings
+from hypothesis import event, example, given, settings
 from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
@@ -197,6 +197,7 @@ def mutated(claim, rng):
 
 @settings(max_examples=300)
 @given(st.integers(0, 3), st.integers(0, 10**6))
+@example(2, 3600)  # no claim is left
 def test_a_mutated_proof_is_rejected_or_resumes_to_the_optimum(number, seed):
     (problem, record, optimum), rng = unfinished(number), np.random.default_rng(seed)
     with TemporaryDirectory() as folder:
@@ -209,6 +210,8 @@ def test_a_mutated_proof_is_rejected_or_resumes_to_the_optimum(number, seed):
             deepest = max(range(len(claims)), key=lambda k: (len(claims[k].path), claims[k].bound))
             place = rng.choice([deepest, rng.integers(len(claims))])
             claims[place : place + 1] = mutated(claims[place], rng)
+            if not claims:
+                break
         parts = [proof.parts, 1 - proof.parts, 0 * proof.parts, 2 * proof.parts]
         removed = [proof.removed, proof.removed[::-1], [*proof.removed[1:], int(rng.integers(46))]]
         header = (
