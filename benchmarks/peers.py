@@ -26,14 +26,17 @@ def workspace(graph: Problem) -> Iterator[Path]:
     degrees = (Q + Q.T).sum(axis=1)
     entries = [f"0 1 {i:.0f} {j:.0f} {-w / 4}" for i, j, w in edges]
     entries += [f"0 1 {i} {i} {d / 4}" for i, d in enumerate(degrees, 1) if d]
-    entries += [f"{i} 1 {i} {i} 1" for i in range(1, n + 1)]
     with TemporaryDirectory() as name:
         folder = Path(name)
         np.savetxt(folder / "graph", edges, "%d %d %.17g", header=f"{n} {Q.nnz}", comments="")
-        (folder / "graph.dat-s").write_text(
-            f"{n}\n1\n{n}\n{'1 ' * n}\n" + "\n".join(entries) + "\n"
-        )
+        _write_sdpa(folder / "graph.dat-s", n, entries)
         yield folder
+
+
+def _write_sdpa(path: Path, n: int, objective: list[str]) -> None:
+    """The lines of an objective, with the constraints of a unit diagonal."""
+    lines = objective + [f"{i} 1 {i} {i} 1" for i in range(1, n + 1)]
+    path.write_text(f"{n}\n1\n{n}\n{'1 ' * n}\n" + "\n".join(lines) + "\n")
 
 
 def _run(folder: Path, *command: object) -> tuple[float, str]:
@@ -105,10 +108,9 @@ def csdp_bound(problem: Problem) -> tuple[float, float]:
     C = sparse.triu(form.A + sparse.eye_array(n) * (form.constant / n)).tocoo() / unit
     rows = zip(C.row.tolist(), C.col.tolist(), C.data.tolist(), strict=True)
     entries = [f"0 1 {i + 1} {j + 1} {c!r}" for i, j, c in rows]
-    entries += [f"{i} 1 {i} {i} 1" for i in range(1, n + 1)]
     with TemporaryDirectory() as name:
         folder = Path(name)
-        (folder / "in").write_text(f"{n}\n1\n{n}\n{'1 ' * n}\n" + "\n".join(entries) + "\n")
+        _write_sdpa(folder / "in", n, entries)
         (folder / "param.csdp").write_text("objtol=1e-11\nperturbobj=0\n")
         text = _run(folder, "csdp", "in")[1]
     primal, dual = (unit * float(word) for word in re.findall(r"objective value: (\S+)", text))

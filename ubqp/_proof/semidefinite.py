@@ -13,6 +13,7 @@ from ubqp._base.kernels.graph import climb
 from ubqp._model.spins import EPS, Certificate
 from ubqp._sdp.cholesky import OutOfMemory, OutOfTime
 from ubqp._sdp.cuts.bound import Fixed
+from ubqp._sdp.cuts.objective import objective_of
 from ubqp._sdp.cuts.tightened import ROOT_ROUNDS, Tightened
 from ubqp._sdp.prover import Prover
 from ubqp._verify.files import Claim, Path
@@ -61,9 +62,10 @@ class _Work:
         self.job, self.part, self.node, self.goal, self.clock = job, part, node, job.goal, clock
         stream = [job.seed, part.number, len(node.estimates), hash(node.path) % 2**32]
         terms = *rest.terms[:2], rest.terms[2] / SCALE
-        self.relaxation = Tightened(rest.size, terms, inherited_start(part.size, node), stream)
+        start = inherited_start(part.size, node)
+        self.objective = objective_of(rest.size, terms, start.squares, cold=start.V is None)
+        self.relaxation = Tightened(self.objective, start, stream)
         self.relaxation.estimates += node.estimates
-        self.objective = self.relaxation.objective
         self.constant, self.rounds, self.failures = rest.constant, 0, 0
         self.claim = node.claim  # the lowest so far
         self.proved: tuple[Prover, Certificate] | None = None  # the last in this slice

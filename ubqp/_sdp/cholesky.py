@@ -30,11 +30,6 @@ class OutOfMemory(OutOfReach):
     """It would be too large, however much time there is."""
 
 
-def handy(A: sparse.csr_array) -> Matrix:
-    """A in the form that is quickest to multiply and to factorise."""
-    return A.toarray() if A.shape[0] <= SMALL else A
-
-
 def positive_definite(diagonal: np.ndarray, off: Matrix, clock: Clock) -> bool:
     """Whether Cholesky runs to completion on Diag(diagonal) + off.
 

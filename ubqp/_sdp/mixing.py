@@ -89,6 +89,11 @@ def sweep_rows(
     return float(total(moved))
 
 
+def sweep_freely(rows: Rows, V: np.ndarray, sweeps: int, beta: float) -> None:
+    no_pull = np.zeros(0, V.dtype)
+    sweep_rows(rows, V, sweeps, beta, no_pull, no_pull)
+
+
 @kernel
 def _colours(start: np.ndarray, index: np.ndarray) -> np.ndarray:
     """A greedy colouring."""

@@ -16,7 +16,8 @@ from ubqp._base.clock import Clock
 from ubqp._model.exact import exact_sum
 from ubqp._model.spins import EPS, Certificate
 
-from .cholesky import Matrix, handy, positive_definite
+from . import cholesky
+from .cholesky import Matrix, positive_definite
 
 MARGINS = 4  # that a bound allows for: the three of `prove`, and one for the sum of y
 
@@ -35,8 +36,13 @@ class Prover:
     noise: float = 0.0
 
     @cached_property
+    def dense(self) -> np.ndarray:
+        return np.asarray(self.A.toarray())
+
+    @property
     def matrix(self) -> Matrix:
-        return handy(self.A)
+        """A in the form that is quickest to multiply and to factorise."""
+        return self.dense if self.A.shape[0] <= cholesky.SMALL else self.A
 
     @property
     def margin(self) -> float:
@@ -70,4 +76,4 @@ class Prover:
     def slack(self, certificate: Certificate) -> np.ndarray:
         """Diag(y) - A, as a dense matrix."""
         assert certificate.y is not None
-        return np.asarray(np.diag(certificate.y) - self.A.toarray())
+        return np.asarray(np.diag(certificate.y) - self.dense)

@@ -40,6 +40,7 @@ class Relaxation(Summary):
         The first two are proofs; the last is wrong with probability at most 1e-12.
     iterations : int
         The sweeps that "lowrank" made, and its steps with Newton's method or `cuts`; 0 for "cvxpy".
+        The work of proving the bound is not counted.
     """
 
     value: float

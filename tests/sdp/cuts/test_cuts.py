@@ -18,6 +18,7 @@ from ubqp._base.kernels.jit import rows_of
 from ubqp._sdp import cholesky
 from ubqp._sdp.cuts import lagrangian, tightened
 from ubqp._sdp.cuts.inequalities import Pool, slack_terms, tidy_cliques
+from ubqp._sdp.cuts.objective import objective_of
 from ubqp._sdp.cuts.tightened import Start, Tightened
 from ubqp._sdp.point import unit_rows
 from ubqp._verify.objective import spin_terms
@@ -118,8 +119,8 @@ def test_the_tightest_bound_that_factorises_passes_the_exact_check(seed, rows, m
     monkeypatch.setattr(cholesky, "SMALL", rows)
     problem = ubqp.load(f"gen-heavy-40-{seed}")
     i, j, w = problem._form.edges
-    relaxation = Tightened(40, (i.view(np.uint32), j.view(np.uint32), w), Start.cold(), [0])
-    fixed = relaxation.fix(1, Clock())
+    objective = objective_of(40, (i.view(np.uint32), j.view(np.uint32), w))
+    fixed = Tightened(objective, Start.cold(), [0]).fix(1, Clock())
     low, high = fixed.least, 2 * fixed.least
     for _ in range(60):
         middle = (low + high) / 2
@@ -134,7 +135,7 @@ def test_a_width_that_the_kernel_does_not_unroll_is_refused(blocks, monkeypatch)
     monkeypatch.setattr(tightened, "WIDTHS", [(3, blocks)])
     corners = np.arange(3, dtype=np.uint32)
     with pytest.raises(AssertionError, match="no kernel"):
-        Tightened(3, (corners, np.roll(corners, 1), -np.ones(3)), Start.cold(), [0])
+        Tightened(objective_of(3, (corners, np.roll(corners, 1), -np.ones(3))), Start.cold(), [0])
 
 
 @pytest.mark.parametrize("bad", [{"cuts": "yes"}, {"cuts": True, "solver": "cvxpy"}])
@@ -146,5 +147,6 @@ def test_bad_parameters_are_named(bad):
 @pytest.mark.filterwarnings("error")
 def test_terms_that_cancel_beside_a_subnormal_one_do_not_overflow():
     first, second = np.array([[0, 0, 1], [1, 1, 2]], np.uint32)
-    relaxation = Tightened(3, (first, second, np.array([1, -1, 1e-320])), Start.cold(), [0])
+    objective = objective_of(3, (first, second, np.array([1, -1, 1e-320])))
+    relaxation = Tightened(objective, Start.cold(), [0])
     assert relaxation.with_slacks(relaxation.state()).mass == 2

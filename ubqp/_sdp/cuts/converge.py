@@ -10,11 +10,10 @@ from ubqp._model.spins import EPS, Certificate, SpinForm
 from ubqp._sdp.certificate import Dual
 from ubqp._sdp.newton import MOST_STEPS, newton
 from ubqp._sdp.point import principal_axes, unit_rows
-from ubqp._sdp.stiffness import is_stiff
 
 from .bound import Fixed
 from .lagrangian import BLOCK
-from .objective import MOST_SOFTENED
+from .objective import objective_of
 from .tightened import Start, Tightened
 
 LEAST_ROUNDS = 15
@@ -30,10 +29,11 @@ def converge(
 ) -> tuple[np.ndarray, Certificate, str, int]:
     """From the plain relaxation's factor: a factor, its certificate, the status and the steps."""
     i, j, w = form.edges
+    objective = objective_of(form.size, (i.view(np.uint32), j.view(np.uint32), w))
     start = Start.cold()
-    if form.size > MOST_SOFTENED or not is_stiff(form.A, V):  # or else it needs its first squares
+    if not objective.stiff:
         start = replace(start, V=principal_axes(V)[0][:, :BLOCK])
-    relaxation = Tightened(form.size, (i.view(np.uint32), j.view(np.uint32), w), start, [seed])
+    relaxation = Tightened(objective, start, [seed])
     tightening, stalled = clock.share(TIGHTENING), partial(_stalled, relaxation, tol)
     if max_iter > 0:
         for _ in relaxation.rounds(stalled, tightening):
@@ -44,7 +44,7 @@ def converge(
         status = "inexact"
     fixed = relaxation.fix(EFFORT, clock.share(0.4))
     dual = _dual_of(form, fixed)
-    if relaxation.objective.stiff:  # its factor is only as feasible as the softened penalties ask
+    if objective.stiff:  # its factor is only as feasible as the softened penalties ask
         V, certificate, _, _ = newton(dual, tol, MOST_STEPS, clock)
         return V, certificate, status, steps
     dual.move_to(fixed.V)

@@ -1,15 +1,16 @@
 """The objective of a node: as it steers the factor, and with its inequalities added for a bound."""
 
 import math
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from ubqp._base.kernels.graph import Terms, assemble, matrix_of
 from ubqp._base.kernels.jit import Rows, rows_of
-from ubqp._sdp.mixing import LANES, sweep_rows
+from ubqp._sdp.mixing import LANES, sweep_freely
 from ubqp._sdp.point import unit_rows
 from ubqp._sdp.prover import Prover, rounding_noise
 from ubqp._sdp.stiffness import is_stiff, squares_for
@@ -21,10 +22,10 @@ MOST_SOFTENED = 1000  # rows, since the squares make the matrix dense
 TINY = 1e-250  # smaller weights are not softened, lest they underflow
 TRIAL_SWEEPS, SETTLING_SWEEPS, TRIAL_MOMENTUM = 8, 100, 0.5  # to tell stiffness, and for a first y
 CHECKERS_GRID = 1 / 64  # the verifier's rounding, beside that of float64
-NO_PULL = np.zeros(0)
 
 
-class WithSlacks(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class WithSlacks:
     """constant + s'A(g)s. It is a sum of so many `terms`, whose sizes add up to `mass`.
 
     `exact_mass` is the part of that which was summed without rounding.
@@ -36,6 +37,7 @@ class WithSlacks(NamedTuple):
     mass: float
     exact_mass: float
 
+    @cached_property
     def prover(self) -> Prover:
         rounded = self.mass - (1 - CHECKERS_GRID) * self.exact_mass
         noise = rounding_noise(self.A.shape[0], self.terms, rounded)
@@ -45,6 +47,7 @@ class WithSlacks(NamedTuple):
 class Objective:
     """The sum of w s_i s_j. V is steered by the graph `steering`, plus a constant `lift`."""
 
+    stiff = False
     squares: np.ndarray | None = None
     sweeps, momentum = 40, 0.8  # of the mixing method, once the multipliers are fixed
 
@@ -53,10 +56,6 @@ class Objective:
         self.steering, self.lift = graph, 0.0
         self._rounded, self._exact = terms, (terms[0][:0], terms[1][:0], terms[2][:0])
         self._exact_mass = 0.0
-
-    @property
-    def stiff(self) -> bool:
-        return self.squares is not None
 
     def with_slacks(self, cliques: Pool, cycles: Pool, unit: float) -> WithSlacks:
         """In float64. The multipliers are in this `unit`."""
@@ -75,19 +74,22 @@ class Objective:
         mass = mass * unit + self._exact_mass
         return WithSlacks(A, constant * unit, count, mass, self._exact_mass)
 
+    def refit(self, total: WithSlacks, V: np.ndarray) -> None:
+        """Only a stiff objective has anything to fit."""
+
     def steering_with(self, total: WithSlacks) -> Rows:
         starts, index, weight = rows_of(total.A)
         return starts, index, 2 * weight
 
     def fixed(self, total: WithSlacks, V: np.ndarray) -> Fixed:
         """V nearly maximises `steering_with(total)`."""
-        prover = total.prover()
-        return Fixed(prover, V, np.einsum("ij,ij->i", prover.matrix @ V, V))
+        return Fixed(total.prover, V, np.einsum("ij,ij->i", total.prover.matrix @ V, V))
 
 
 class Softened(Objective):
     """One that is stiff. It steers by A + L L', where L is `squares`."""
 
+    stiff = True
     squares: np.ndarray
     sweeps, momentum = 120, 0.6  # most rows are pinned to the anchor, and momentum makes them ring
 
@@ -101,15 +103,15 @@ class Softened(Objective):
 
     def refit(self, total: WithSlacks, V: np.ndarray) -> None:
         """Choose the squares anew, for the y that V gives."""
-        A = total.A.toarray()
+        A = total.prover.dense
         self._take(squares_for(np.diag(self._dual(A, V)) - A, self.squares))
 
     def steering_with(self, total: WithSlacks) -> Rows:
-        return self._softened(total.A.toarray())
+        return self._softened(total.prover.dense)
 
     def fixed(self, total: WithSlacks, V: np.ndarray) -> Fixed:
         diagonal = self._added.diagonal()
-        return Fixed(total.prover(), V, self._dual(total.A.toarray(), V) - diagonal, diagonal)
+        return Fixed(total.prover, V, self._dual(total.prover.dense, V) - diagonal, diagonal)
 
     def _take(self, squares: np.ndarray) -> None:
         self.squares, self._added = squares, squares @ squares.T
@@ -122,7 +124,9 @@ class Softened(Objective):
         return np.asarray(np.einsum("ij,ij->i", (A + self._added) @ V, V))
 
 
-def objective_of(size: int, terms: Terms, squares: np.ndarray | None, cold: bool) -> Objective:
+def objective_of(
+    size: int, terms: Terms, squares: np.ndarray | None = None, cold: bool = True
+) -> Objective:
     """A node inherits its parent's `squares`. One that starts `cold` finds out if it needs any."""
     graph = assemble(size, *terms)
     if cold and size <= MOST_SOFTENED and np.abs(graph[2]).max(initial=0) > TINY:
@@ -136,10 +140,10 @@ def _first_squares(size: int, graph: Rows) -> np.ndarray | None:
     starts, index, weight = graph
     rows, A = (starts, index, weight / np.abs(weight).max()), matrix_of((starts, index, weight / 2))
     V = unit_rows(np.random.default_rng(0).standard_normal((size, LANES)))
-    sweep_rows(rows, V, TRIAL_SWEEPS, TRIAL_MOMENTUM, NO_PULL, NO_PULL)
+    sweep_freely(rows, V, TRIAL_SWEEPS, TRIAL_MOMENTUM)
     if not is_stiff(A, V):
         return None
-    sweep_rows(rows, V, SETTLING_SWEEPS, TRIAL_MOMENTUM, NO_PULL, NO_PULL)
+    sweep_freely(rows, V, SETTLING_SWEEPS, TRIAL_MOMENTUM)
     return squares_for(np.diag(np.einsum("ij,ij->i", A @ V, V)) - A.toarray())
 
 

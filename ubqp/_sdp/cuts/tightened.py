@@ -9,10 +9,10 @@ import numpy as np
 
 from ubqp._base import costs
 from ubqp._base.clock import Clock
-from ubqp._base.kernels.graph import Terms, row_norms
+from ubqp._base.kernels.graph import row_norms
 from ubqp._base.kernels.jit import aligned_zeros
 from ubqp._model.spins import EPS
-from ubqp._sdp.mixing import sweep_rows
+from ubqp._sdp.mixing import sweep_freely
 from ubqp._sdp.point import unit_rows
 
 from .bound import Fixed
@@ -21,13 +21,13 @@ from .cycles import find_cycles
 from .inequalities import Pool, tidy_cliques
 from .lagrangian import BLOCK, CLIQUE_BLOCKS, penalties
 from .lbfgs import WORKSPACE, ascend, shake
-from .objective import Softened, WithSlacks, objective_of
+from .objective import Objective, WithSlacks, objective_of
 
 # The values below were tuned on instances of the Biq Mac library. Near them, speed varies little.
 STEPS, UPDATES = 8, 2  # steps for each update of the multipliers, and updates in a round
 ROOT_ROUNDS = 10  # the least after a cold start
 CLIQUE_PENALTY, CYCLE_PENALTY = 0.18, 1.0  # relative to the norms of an inequality's rows
-STIFFNESS = 0.8  # the weight of a row's penalties beside its norm, in the preconditioner
+PENALTY_WEIGHT = 0.8  # of a row's penalties beside its norm, in the preconditioner
 POLISH, POLISH_STEPS = 0.3, 12  # lower penalties and more steps let the multipliers settle
 # Noise keeps alive the columns that V does not need yet. Without it they cannot grow back, the
 # multipliers fit a factor of too low a rank, and the proved bound falls far behind the estimate.
@@ -109,25 +109,24 @@ class Tightened:
     a typical row of A, which is also about what the merging of two spins gains.
     """
 
-    def __init__(self, size: int, terms: Terms, start: Start, seed: Sequence[int]) -> None:
-        self.size, self.rng, self.work = size, np.random.default_rng(seed), 0.0
-        self.steps = 0
+    def __init__(self, objective: Objective, start: Start, seed: Sequence[int]) -> None:
+        self.objective, self.size = objective, objective.size
+        self.rng, self.work, self.steps = np.random.default_rng(seed), 0.0, 0
         self.care = 1  # times the usual steps in a round; with more, the multipliers jitter less
         self.estimates: list[float] = []  # one for each round with the present families; no bounds
-        self.objective = objective_of(size, terms, start.squares, cold=start.V is None)
-        _, index, weight = self.objective.steering
-        cancelled = EPS * np.abs(terms[2]).max(initial=0)  # so that no single term overflows
+        _, index, weight = objective.steering
+        cancelled = EPS * np.abs(objective.terms[2]).max(initial=0)  # so that no term overflows
         largest = np.abs(weight).max(initial=cancelled)
         self.unit = math.ldexp(1.0, math.frexp(largest)[1])  # a power of two, so scaling is exact
         self._follow_objective()
         self.cliques = self._rescaled(start.cliques, start.unit)
         self.cycles = self._rescaled(start.cycles, start.unit)
-        self.uses_cycles = _is_sparse(size, len(index))
+        self.uses_cycles = _is_sparse(self.size, len(index))
         self.uses_cliques = not self.uses_cycles or len(start.cliques.multipliers) > 0
         self._X: np.ndarray | None = None
         self._fineness = start.fineness
         if start.V is None:
-            self._lay_out(self.rng.standard_normal((size, self._width), np.float32))
+            self._lay_out(self.rng.standard_normal((self.size, self._width), np.float32))
             self._settle_factor()
         else:
             self._lay_out(start.V)
@@ -237,11 +236,11 @@ class Tightened:
     def _advance(self, softening: float, steps: int, clock: Clock) -> float:
         """Shake V, and update the multipliers UPDATES times."""
         spread = self._spread()
-        stiffness, pools = np.zeros(self.size, np.float32), []
+        row_penalties, pools = np.zeros(self.size, np.float32), []
         for pool, rate in ((self.cliques, CLIQUE_PENALTY), (self.cycles, CYCLE_PENALTY)):
-            penalty = penalties(*pool[:2], self._norms, softening * rate, stiffness)
+            penalty = penalties(*pool[:2], self._norms, softening * rate, row_penalties)
             pools.append((*pool, penalty * spread**HARDENING, np.empty_like(penalty)))
-        scales = 1 / (self._norms + STIFFNESS * stiffness)
+        scales = 1 / (self._norms + PENALTY_WEIGHT * row_penalties)
         shake(self.V, softening * SHAKE * spread**0.5, NOISE, self._seed(), self._room[0])
         literals = len(self.cliques.literals) + len(self.cycles.literals)
         cost = costs.lagrangian_step(self.size, len(self._rows[1]), literals, self.V.shape[1])
@@ -258,7 +257,7 @@ class Tightened:
 
     def _soften(self) -> None:
         """Fit the squares of a stiff objective to the present factor and multipliers."""
-        if isinstance(self.objective, Softened):
+        if self.objective.stiff:
             self.objective.refit(self.with_slacks(self.state()), unit_rows(self.V.astype(float)))
             self._follow_objective()
             self.work += costs.softening(self.size, len(self.cliques.literals))
@@ -267,10 +266,10 @@ class Tightened:
         """Run the mixing method on A(g)."""
         objective, total = self.objective, self.with_slacks(self.state())
         starts, index, weight = objective.steering_with(total)
-        V, no_pull, sweeps = self._room[0], np.zeros(0, np.float32), effort * objective.sweeps
+        V, sweeps = self._room[0], effort * objective.sweeps
         V[:] = self.V
-        rows = starts, index, np.float32(weight / self.unit)
-        sweep_rows(rows, V, sweeps, objective.momentum, no_pull, no_pull)
+        rows = starts, index, (weight / self.unit).astype(np.float32)
+        sweep_freely(rows, V, sweeps, objective.momentum)
         self.work += sweeps * costs.lagrangian_step(self.size, len(index), 0, V.shape[1])
         return objective.fixed(total, unit_rows(V.astype(float)))
 
@@ -279,7 +278,8 @@ class Tightened:
 def warm_up_cuts() -> None:
     """Compile or load the kernels, on a triangle."""
     corners = np.arange(3, dtype=np.uint32)
-    relaxation = Tightened(3, (corners, np.roll(corners, 1), -np.ones(3)), Start.cold(), [0])
+    triangle = objective_of(3, (corners, np.roll(corners, 1), -np.ones(3)))
+    relaxation = Tightened(triangle, Start.cold(), [0])
     relaxation.uses_cycles = True
     next(relaxation.rounds(lambda: False, Clock()))
     relaxation.fix(1, Clock())
