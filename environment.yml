@@ -9,6 +9,7 @@ dependencies:
   - cvxpy>=1.6
   - dimod>=0.12.17
   - distributed>=2024.8
+  - highspy>=1.16
   - ipykernel>=6.29
   - jupyterlab>=4.0
   - matplotlib>=3.9

@@ -59,14 +59,14 @@ class UBQPSampler(dimod.Sampler):
         num_reads : int, optional
             How many distinct samples to return, if the model has so many. By default one.
         initial_states : samples-like, optional
-            Samples to start from. The best sample is never worse than they are.
+            Samples to start from, as bits or as spins. The best sample is never worse.
         energy_threshold : float, optional
             Stop at an energy this low.
         """
         self.remove_unknown_kwargs(**unknown)
         count = 1 if num_reads is None else num_reads
         check_integer("num_reads", count, 1)
-        options = {"gap": gap, "target": energy_threshold, "initial": _samples(initial_states)}
+        options = {"gap": gap, "target": energy_threshold, "initial": _samples(initial_states, bqm)}
         best = solve(bqm, time_limit, seed or 0, threads, solutions=count, **options)
         info = {
             name: getattr(best, name)
@@ -76,10 +76,13 @@ class UBQPSampler(dimod.Sampler):
         return dimod.SampleSet.from_samples_bqm((best.solutions, best.labels), bqm, info=info)
 
 
-def _samples(states: Any) -> Any:
+def _samples(states: Any, bqm: "dimod.BinaryQuadraticModel") -> Any:
+    """Bits become spins, or spins bits, as the model needs."""
     if states is None or isinstance(states, dimod.SampleSet):
         return states
     rows, labels = dimod.as_samples(states)
+    if np.isin(rows, (0, 1)).all() or np.isin(rows, (-1, 1)).all():
+        rows = np.where(rows > 0, 1, min(bqm.vartype.value))
     return [dict(zip(labels, row, strict=True)) for row in rows]
 
 

@@ -71,6 +71,19 @@ TRIANGLE = nx.Graph([(0, 1, {"Weight": 5}), (1, 2, {"Weight": 7}), (0, 2, {"Weig
         ("s.csv", "u,v,J\na,b,2\n", {"format": "ising"}, -2),
         ("q.coo", "0 1 -3\n1 2 2\n", {}, -3),
         ("g.net", "a b 2\nb c 3\n", {}, 5),
+        ("g.txt", "4\n0 1\n1 2\n2 3\n3 0\n", {}, 4),
+        ("g.txt", "4\n1 0\n2 0\n3 0\n", {}, 3),
+        ("g.csv", "4\n1,2,0.5\n2,4,2\n", {}, 2.5),
+        ("s.txt", "3\n0 1 2\n1 2 -1\n0 0 4\n", {"format": "ising"}, -7),
+        ("s.txt", "0 1\n1 -2\n0 1 3\n", {"format": "ising"}, -6),
+        ("s.txt", "1 2\n2 -1\n1 2 3\n", {"format": "ising"}, -6),
+        ("s.txt", "Instance 5\n0 1 3\n0 1\n1 -2\n", {"format": "ising"}, -6),
+        ("s.txt", "2\n0 1\n1 -2\n0 1 3\n", {"format": "ising"}, -6),
+        ("s.csv", "c,5\na,1\nb,-2\na,b,3\n", {"format": "ising"}, -11),
+        ("s.txt", "Instance 5\na b 3\nb c 1\n", {"format": "ising"}, -4),
+        ("g.txt", "1 2 0\n2 3 0\n", {}, 0),
+        ("q.qplib", QPLIB.replace("2 1 6", "2 1 0.6D+1").replace("10 #", "1.0d1 #"), {}, 13),
+        ("g.txt", "3 2\n1 2 4.0D+0\n2 3 5D-1\n", {}, 4.5),
     ],
 )
 def test_what_is_read_without_a_word(name, text, options, optimum, write):
@@ -151,6 +164,23 @@ def test_dimods_saved_models(vartype, write, monkeypatch):
         load(write(binary))
 
 
+def test_a_lone_short_line_may_be_a_coupling_that_was_cut_off(write):
+    with pytest.warns(InputWarning, match="line 3 alone has two entries"):
+        assert load(write("0 1 3\n1 2 1\n2 3"), "ising").linear.tolist() == [0, 0, 3]
+
+
+@pytest.mark.parametrize("name", ["f.wcnf", "f.opb"])
+def test_the_suffix_of_clauses_is_believed_unless_a_format_is_given(name, write):
+    with pytest.raises(InputError, match="which ubqp does not read"):
+        load(write("3 1 0\n4 2 0\n", name))
+    assert load(write("3 1 0\n4 2 0\n", name), "edgelist").n == 4
+
+
+def test_a_count_of_vertices_keeps_the_isolated_ones(write):
+    assert load(write("5\n0 1\n1 2\n")).labels == [0, 1, 2, 3, 4]
+    assert load(write("5\n1 2\n2 5\n")).labels == [1, 2, 3, 4, 5]
+
+
 def saved(save):
     save(buffer := io.BytesIO())
     return buffer.getvalue()
@@ -168,8 +198,7 @@ def tarred(buffer):
 
 
 KNOWN = {
-    "LP": "\\ a model\nMinimize\n obj: x + [ 2 x * y ] / 2\nBinary\n x y\nEnd\n",
-    "MPS": "NAME  m\nROWS\n N  obj\nCOLUMNS\n x obj 1\nENDATA\n",
+    "OPB": "* #variable= 2 #constraint= 0\nmin: +2 x1 -3 x1 x2 ;\n",
     "SDPA": "2\n1\n2\n1 1\n0 1 1 2 -0.25\n1 1 1 1 1\n2 1 2 2 1\n",
     "Pajek": saved(lambda buffer: nx.write_pajek(nx.path_graph("abc"), buffer)),
     "GEXF": saved(lambda buffer: nx.write_gexf(TRIANGLE, buffer)),
@@ -202,13 +231,27 @@ def test_a_known_format_that_is_not_read_is_named(name, format, write):
         (",a,b\nx,-3,1\ny,0,-3\n", "qubo", "line 1: .* do not match: 'a', 'b', 'x', 'y'"),
         ("var,a,c\na,2,-3\nb,-1,0\n", "qubo", "line 1: .* do not match: 'b', 'c'"),
         (",a,b\na,2,-3\nb,-1,0\nTotal,1,-3\n", "qubo", "2 numbers follow .* 3 rows"),
-        (",a,b,note\na,2,-3,fine\nb,-1,0,fine\n", "qubo", "line 2: 'fine' is not"),
+        (",a,b,note\na,2,-3,fine\nb,-1,0,fine\n", "qubo", "line 2: column 4 holds text"),
+        (",a,b,note\na,2,-3\nb,-1,0,see me\n", "qubo", "line 3: column 4 holds text"),
+        (",note,a,b\na,ok,2,-3\nb,ok,-1,0\n", "qubo", "line 2: column 2 holds text"),
+        ("a,b,\n2,-3,a\n-1,0,b\n", "qubo", "line 2: column 3 holds text, such as 'a'"),
+        ("a,b,c,id\n0,1,2,a\n1,0,3,b\n2,3,0,c\n", None, "line 2: column 4 holds text"),
+        ("0 1 2 a\n1 0 3 b\n2 3 0 c\n", "graph", "line 1: column 4 holds text"),
         (QPLIB.replace("QBN", "QBL"), None, "line 3: the type QBL has constraints"),
         (QPLIB.replace("QBN", "QCN"), None, "variables that are not binary"),
         (QPLIB.replace("2 1 6", "4 1 6"), None, "line 7: an index is outside 1..3"),
         (QPLIB[: QPLIB.index("10 #")], None, "ends before the objective's constant"),
         ("# vartype=INTEGER\n0 1 1\n", None, "vartype is INTEGER"),
         ("# vartype=BINARY\n0 1 1\n", "ising", "no Ising model"),
+        ("2\n0 1\n1 2\n", "edgelist", "line 3: index 2 is outside 0..1"),
+        ("10\n50 111\n", None, "line 2: index 50 is outside"),
+        ("3\n0 1 1\n1 0 1\n1 1 0\n", None, "line 1: this may count the rows of a matrix"),
+        ("3 3\n0 1 2\n1 2 1\n0 2", "ising", "line 4: expected 'i j J' below the header"),
+        ("0 1\n0 2\n1 2 3\n", "ising", "line 2: this is a second field of '0'"),
+        ("0 1\n1 2\n2 3\n", "ising", "line 1|line 2"),
+        ("3 1 0\n2 -1 0\n4 2 0\n1 -2 0\n", None, "CNF formula"),
+        ("c made by us\nh 1 2 0\n3 1 0\n", None, "CNF formula"),
+        ("min: 2 x1 -3 x1 x2;\n+1 x1 >= 1;\n", None, "OPB"),
         ("<graphml><graph>", None, "networkx cannot read it"),
     ],
 )
@@ -230,12 +273,6 @@ def test_a_list_of_edges_is_not_taken_for_a_matrix():
         Problem.from_graph([(0, 1), (1, 2)])
     with pytest.warns(InputWarning, match="read as a list of edges"):
         assert solve(Problem.from_graph([(0, 1, 5), (1, 2, 7), (0, 2, 4)])).value == 12
-
-
-@pytest.mark.parametrize("library", ["igraph", "rustworkx"])
-def test_the_graphs_of_other_libraries_get_their_conversion(library):
-    with pytest.raises(InputError, match=f"{library}'s graphs .* give g\\."):
-        Problem.from_graph(type("PyGraph", (), {"__module__": library})())
 
 
 def test_constants_and_linear_terms_in_other_places():

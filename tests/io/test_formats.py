@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from ubqp import InputError, Problem, load, solve
-from ubqp._io import decode, table
+from ubqp._io import streams, table
 from ubqp._io.detect import parse
 from ubqp._io.options import Options
 
@@ -234,7 +234,7 @@ def test_the_fast_reader_of_labels_agrees_with_the_plain_one(delimiter, data):
 def test_nothing_is_unpickled_or_expanded_past_the_limit(write, monkeypatch):
     with pytest.raises(InputError, match="never unpickled"):
         load(write(binary(lambda f: np.save(f, np.array([[{}]])))), "qubo")
-    monkeypatch.setattr(decode, "MAX_BYTES", 10**5)
+    monkeypatch.setattr(streams, "MAX_BYTES", 10**5)
     with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("a.npy", b"0" * 10**6)
     for bomb in (*(kind.compress(b" " * 10**6) for kind in (gzip, bz2, lzma)), buffer.getvalue()):

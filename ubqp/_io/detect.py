@@ -18,10 +18,10 @@ from ubqp._model.problem import Problem
 from . import readers
 from .formats import FOREIGN, FORMATS, MEANINGS, Foreign, Format
 from .guess import SUFFIXES, Ambiguous, guess_layout
-from .libraries import DIMOD
 from .matrices import NPY, NPZ
 from .meanings import problem_of
 from .numerals import fail
+from .ocean import DIMOD
 from .options import Options
 from .remarks import named_model, unused_constants
 from .source import Entries, Source
@@ -95,16 +95,15 @@ def _layout(source: Source, given: Format | None) -> tuple[Format, bool]:
             return _borrowed(entry, given), False
     if given:
         return given, False
-    if foreign := _foreign_by_text(source):
+    clauses = (f for f in FOREIGN if f.looks_like_edges and source.suffix in f.suffixes)
+    if foreign := _foreign_by_text(source) or next(clauses, None):
         raise _not_read(foreign)
     return FORMATS[guess_layout(source, may_be_matrix=source.options.header is None)], True
 
 
 def _borrowed(declared: Format, given: Format | None) -> Format:
     if given and declared.name not in (given.name, *given.borrows):
-        raise InputError(
-            f"this is a {declared.name} model, which --format {given.name} cannot read"
-        )
+        raise InputError(f"its format is {declared.name}, which --format {given.name} cannot read")
     return declared
 
 

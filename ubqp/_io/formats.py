@@ -157,37 +157,47 @@ _ALL = (
         suffixes=(".bqm",),
         declared=r'"type"\s*:\s*"BinaryQuadraticModel"',
     ),
+    Format(
+        "lp",
+        "CPLEX's LP format, with binary variables and no constraints, through HiGHS",
+        *("lp", "own", "min"),
+        suffixes=(".lp",),
+        declared=(
+            r"(?ms)\A(\s*\\[^\n]*\n)*+\s*m(in|ax)(imi[sz]e|imum)?\b"
+            r".*^[ \t]*(end|subject to|st|s\.t\.|bounds|binar(y|ies))[ \t]*$"
+        ),
+    ),
+    Format(
+        "mps",
+        "MPS, free or fixed, likewise",
+        *("mps", "own", "min"),
+        suffixes=(".mps", ".qps"),
+        declared=r"(?m)^ROWS[ \t]*\n(?:\*.*\n|\s)*+[NLGE][ \t]",
+    ),
 )
 FORMATS = {entry.name: entry for entry in _ALL}
 
 
 @dataclass(frozen=True)
 class Foreign:
-    """A format that is known and not read. Its suffix is believed once all else has failed."""
+    """A format that is known and not read.
+
+    Its suffix is believed once all else has failed, or at once if its content `looks_like_edges`.
+    """
 
     name: str
     advice: str
     suffixes: tuple[str, ...]
     magic: tuple[bytes, ...] = ()
     declared: str = ""
+    looks_like_edges: bool = False
 
 
-_AS_QUBO = "write its constraints as penalties, as dimod.cqm_to_bqm does, and save that model"
+_CLAUSE = r"[ \t]*(?:(?:h|-?[0-9]+)(?:[ \t]+-?[1-9][0-9]*)*+[ \t]+0[ \t]*|c\b.*)?(?:\n|\Z)"
+_NEGATION = r"[ \t]*(?:h |[-0-9 \t]*-[1-9])"  # or a hard clause: no list of edges has either
 _BY_NETWORKX = "read it with networkx.{}, and give the graph to Problem.from_graph"
 _AS_MATRIX = "load the matrix with {}, and give it to Problem.from_qubo or Problem.from_graph"
 FOREIGN = (
-    Foreign(
-        "an LP file",
-        f"read it with dimod.lp.load, {_AS_QUBO}",
-        (".lp",),
-        declared=r"(?ms)\A(\s*\\[^\n]*\n)*\s*m(in|ax)(imi[sz]e)?\b.*^ *(end|subject to|st) *$",
-    ),
-    Foreign(
-        "an MPS file",
-        f"convert it to LP with HiGHS or SCIP, read that with dimod.lp.load, {_AS_QUBO}",
-        (".mps", ".qps"),
-        declared=r"(?m)^ROWS[ \t]*\n\s*[NLGE][ \t]",
-    ),
     Foreign(
         "an SDPA file",
         "it holds a relaxation; give the graph or the QUBO from which that was made",
@@ -203,7 +213,8 @@ FOREIGN = (
     Foreign("a GEXF file", _BY_NETWORKX.format("read_gexf"), (".gexf",), declared=r"<gexf[\s>]"),
     Foreign(
         "a Graphviz file",
-        _BY_NETWORKX.format("nx_pydot.read_dot"),
+        "read it with networkx.nx_pydot.read_dot, save it with networkx.write_graphml, and load "
+        "that file",
         (".dot", ".gv"),
         declared=r'\A\s*(strict +)?(di)?graph ++("[^"\n]*"|\w*) *+\{\s*\n',
     ),
@@ -221,11 +232,35 @@ FOREIGN = (
     ),
     Foreign(
         "a CNF formula",
-        "write its clauses as penalties, and save that QUBO",
+        "write each clause as a penalty, such as (1 - a)(1 - b) for 'a or b', and give their sum "
+        "to Problem.from_qubo; dimod.make_quadratic reduces those of longer clauses",
         (".cnf", ".wcnf"),
-        declared=r"(?m)^p[ \t]+w?cnf[ \t]+[0-9]+[ \t]+[0-9]",
+        declared=(
+            r"(?m)^p[ \t]+w?cnf[ \t]+[0-9]+[ \t]+[0-9]"
+            rf"|\A(?:c\b.*\n)*+(?=(?:{_CLAUSE}){{50}})(?:.*\n){{0,49}}?{_NEGATION}"
+        ),
+        looks_like_edges=True,
     ),
-    Foreign("a dimod model of another kind", _AS_QUBO, (".cqm",), (b"DIMODCQM", b"DIMODQM")),
+    Foreign(
+        "a pseudo-Boolean (OPB) file",
+        "give the terms of its objective to Problem.from_qubo, as a dict keyed by tuples of names",
+        (".opb", ".wbo"),
+        declared=r"(?m)\A\*[ \t]*#variable=|^m(in|ax):[ \t]*[-+]?[0-9]+[ \t]+~?x[0-9].*;",
+        looks_like_edges=True,
+    ),
+    Foreign(
+        "a dimod model with constraints",
+        "load it with dimod.CQM.from_file, and give dimod.cqm_to_bqm(model)[0] to ubqp.solve",
+        (".cqm",),
+        (b"DIMODCQM",),
+    ),
+    Foreign(
+        "a dimod QuadraticModel",
+        "load it with dimod.QM.from_file, and give dimod.cqm_to_bqm("
+        "dimod.CQM.from_quadratic_model(model))[0] to ubqp.solve",
+        (),
+        (b"DIMODQM",),
+    ),
     Foreign(
         "a spreadsheet (.xlsx, .xls or .ods)",
         "save the sheet as CSV",

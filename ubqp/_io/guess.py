@@ -28,13 +28,12 @@ def guess_layout(source: Source, may_be_matrix: bool) -> str:
     if by_suffix and FORMATS[by_suffix].declared:
         return by_suffix
     table = source.table()
-    top = indexed.first_numbers(table)
-    below = [row.fields for row in table.head if top and row.line > top.line]
-    blocks = below and len(below[0]) == 2 and numeric(below[0]) and {*map(len, below)} <= {2, 3}
-    if top and blocks and COUNT.fullmatch(" ".join(top.fields)):
+    if (count := indexed.lone_count(table)) and indexed.counts_problems(table, count):
         return "orlib"
     if by_suffix:
         return by_suffix
+    top = indexed.first_numbers(table)
+    below = [row.fields for row in table.head if top and row.line > top.line]
     if top and _may_be_header(top):
         n, m = (float(field) for field in top.fields[:2])
         if (not below and m == 0) or (below and len(below[0]) == 3 and numeric(below[0])):

@@ -56,6 +56,10 @@ def entries(
         beyond = first and len(values) > promised
         line = table.line_of(header, promised + 1) if beyond else _last_line(table, header)
         raise _miscount(line, promised, len(values))
+    return _numbered(table, header, values, n, base)
+
+
+def _numbered(table: Table, header: Row, values: np.ndarray, n: int, base: int) -> Terms:
     ends = values[:, :2]
     bad = (ends != np.rint(ends)) | (ends < base) | (ends >= n + base)
     if bad.any():
@@ -67,7 +71,7 @@ def entries(
             + (" (without its header, it would be an edge list)" if ends[k, side] == 0 else ""),
         )
     rows, cols = (ends[:, side].astype(np.int32) - base for side in (0, 1))
-    weights = values[:, 2].copy() if width == 3 else np.ones(len(values))
+    weights = values[:, 2].copy() if values.shape[1] == 3 else np.ones(len(values))
     return Terms(range(base, n + base), rows, cols, weights)
 
 
@@ -97,6 +101,39 @@ def read_qubist(table: Table, header: Row) -> Terms:
             return entries(table, header, n, m)
         except InputError:
             raise error from None
+
+
+def lone_count(table: Table) -> Row | None:
+    """A first row of one whole number, with numbers below it."""
+    top = first_numbers(table)
+    below = table.after(top) if top and COUNT.fullmatch(" ".join(top.fields)) else None
+    return top if below and len(below.fields) in (2, 3) and numeric(below.fields) else None
+
+
+def counts_problems(table: Table, top: Row) -> bool:
+    """Whether a `lone_count` heads OR-Library's blocks, and not a list of edges."""
+    below = [row.fields for row in table.head if row.line > top.line]
+    all_empty = all(row[1:] == ["0"] for row in below) and len(below) == float(top.fields[0])
+    return len(below[0]) == 2 and (all_empty or any(len(row) == 3 for row in below))
+
+
+def read_below_count(
+    table: Table, top: Row, multigraph: bool, surely_a_list: bool
+) -> tuple[Terms, list[str]]:
+    """The number of vertices, then `i j` or `i j w`: from 0, unless only n is used and not 0."""
+    (n,), first = counts(top, top.fields, "n"), table.after(top)
+    width = len(first.fields) if first else 2
+    values = table.numbers(first, width, "'i j w'" if width == 3 else "'i j'")
+    if values.shape == (n, n) and not surely_a_list:
+        cause = "this may count the rows of a matrix, or the vertices of a list; remove the line"
+        raise fail(top.line, cause)
+    base = int(values[:, :2].min() > 0 and values[:, :2].max() >= n)
+    terms = _numbered(table, top, values, n, base)
+    notes = [f"line {top.line} read as the number of variables"]
+    if width == 2 and not multigraph:
+        terms, dropped = without_repeats(terms)
+        notes += dropped
+    return terms, notes
 
 
 def read_orlib(table: Table, index: int | None) -> tuple[Terms, str]:

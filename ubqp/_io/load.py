@@ -5,13 +5,14 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from ubqp._base.errors import InputError, nearest, warn_of_doubts
+from ubqp._model.foreign import refuse_foreign, type_name
 from ubqp._model.problem import Problem
 
-from .decode import bare_name, read_bytes
 from .detect import parse
 from .generators import FAMILIES, SUITE, generate
 from .options import Options
 from .registry import locate, registry
+from .streams import bare_name, read_bytes
 
 
 def load(
@@ -70,9 +71,10 @@ def load(
 def read(source: str | os.PathLike[str], options: Options) -> Problem:
     """`load`, which leaves it to the caller to pass the doubts on."""
     if not isinstance(source, str | os.PathLike):
+        refuse_foreign(source)
         raise InputError(
-            f"load takes a name or a path, got a {type(source).__name__}; for objects, use "
-            "Problem.from_graph, Problem.from_qubo or Problem.from_ising"
+            f"load takes a name or a path, got a {type_name(source)}; for objects, use "
+            "Problem.from_graph, from_qubo, from_ising or from_pauli"
         )
     name = os.fspath(source)
     path = Path(os.path.expanduser(name))

@@ -13,12 +13,13 @@ from ubqp._base.errors import InputError, check_size
 from ubqp._model.terms import Terms, matrix_terms
 
 from .columns import names_entries
-from .decode import check_bytes
 from .numerals import fail
+from .streams import check_bytes
 from .table import Row, Table, is_word, numeric
 
 NPY, NPZ = b"\x93NUMPY", b"PK\x03\x04"
 LIST_HINT = "a list of entries, give --format edgelist or --format coo"
+TITLES = 1  # rows that may stand above a matrix's labels
 
 
 def read_binary(data: bytes) -> Terms:
@@ -115,7 +116,32 @@ def has_labelled_rows(table: Table) -> bool:
     return bool(found and found[2])
 
 
+def blame_a_column(table: Table) -> None:
+    """Raise if a square matrix is only spoilt by a column of text, other than the first."""
+    n = sum(numeric([cell]) for cell in table.head[-1].fields)
+    rows = list(islice(table.rows(), n + TITLES + 2))
+    if not 2 <= n <= len(rows) <= n + TITLES + 1:
+        return
+    body = rows[-n:]
+    if any(sum(numeric([cell]) for cell in row.fields) != n for row in body):
+        return
+    for k in range(1, max(len(row.fields) for row in body)):
+        filled = [row for row in body if "".join(row.fields[k : k + 1])]
+        if filled and not any(numeric([row.fields[k]]) for row in filled):
+            cause = f"column {k + 1} holds text, such as {filled[0].fields[k][:40]!r}"
+            advice = "remove it, or if it labels the rows, make it the first"
+            raise fail(filled[0].line, f"{cause}, beside a {n} x {n} matrix; {advice}")
+
+
 def read_dense(table: Table) -> Terms:
+    try:
+        return _dense(table)
+    except InputError:
+        blame_a_column(table)
+        raise
+
+
+def _dense(table: Table) -> Terms:
     width = len(table.head[-1].fields)
     check_size(width, width**2)
     found = _locate(table)

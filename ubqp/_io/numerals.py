@@ -5,7 +5,12 @@ import re
 from ubqp._base.errors import InputError
 from ubqp._model.terms import LARGEST
 
-NUMBER = re.compile(r"[-+\u2212]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+# Fortran's exponent D needs a sign or a point, since 1d2 is more likely a label.
+NUMBER = re.compile(
+    r"[-+\u2212]?(?:[0-9]*[.,][0-9]+[dD][0-9]+|[0-9]+[.,][dD][0-9]+"
+    r"|(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:(?:[eE][-+]?|[dD][-+])[0-9]+)?)"
+)
+_AS_PYTHON_HAS_IT = str.maketrans(",\u2212dD", ".-ee")
 _GROUPED = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # could be either
 _THOUSANDS = re.compile(
     r"[-+\u2212]?[1-9][0-9]{0,2}([., '])[0-9]{3}(\1[0-9]{3})*((?!\1)[.,][0-9]+)?"
@@ -14,6 +19,11 @@ _THOUSANDS = re.compile(
 
 def fail(line: int, cause: str) -> InputError:
     return InputError(f"line {line}: {cause}")
+
+
+def as_float(number: str) -> float:
+    """Of a NUMBER whose point or comma marks decimals."""
+    return float(number.translate(_AS_PYTHON_HAS_IT))
 
 
 class Marks:
@@ -49,7 +59,7 @@ class Marks:
             self._first.setdefault(mark, (line, field))
             if not _GROUPED.fullmatch(field):
                 self._sure.add(mark)
-        value = float(field.replace(",", ".").replace("\u2212", "-"))
+        value = as_float(field)
         if abs(value) > LARGEST:
             raise fail(line, f"{field[:40]} is beyond the limit of {LARGEST:g}")
         return value

@@ -5,20 +5,24 @@ import re
 import numpy as np
 
 from ubqp._base.errors import Doubt, InputError
+from ubqp._model.terms import Terms
 
 from . import indexed
 from .columns import names_a_graph
 from .edgelist import read_edges
+from .fields import fields_as_loops
 from .formats import OFFSET, VARTYPE
 from .guess import guess_layout
-from .libraries import dimod_model, gml, graphml
-from .matrices import NPY, NPZ, read_binary, read_dense
+from .libraries import gml, graphml
+from .matrices import NPY, NPZ, blame_a_column, read_binary, read_dense
 from .numerals import fail
+from .ocean import dimod_model
+from .programs import lp, mps
 from .qplib import qplib
 from .source import Entries, Source
-from .table import COUNT
+from .table import COUNT, Table
 
-__all__ = ["dimod_model", "gml", "graphml", "qplib"]  # readers that have files of their own
+__all__ = ["dimod_model", "gml", "graphml", "lp", "mps", "qplib"]  # these have files of their own
 
 # Loops on this share of a list's labels suggest fields; among negative weights, fewer do.
 MANY_LOOPS, SOME_LOOPS = 0.5, 0.05
@@ -76,9 +80,20 @@ def matrix(source: Source) -> Entries:
     return Entries("matrix", read_binary(source.data) if binary else read_dense(source.table()))
 
 
+def _listed(table: Table, source: Source, multigraph: bool) -> tuple[Terms, list[str]]:
+    if top := indexed.lone_count(table):
+        return indexed.read_below_count(table, top, multigraph, bool(source.options.format))
+    return read_edges(table, source.options, multigraph=multigraph)
+
+
 def edge_list(source: Source) -> Entries:
     table, multigraph = source.table(), source.options.format == "multigraph"
-    terms, notes = read_edges(table, source.options, multigraph=multigraph)
+    try:
+        terms, notes = _listed(table, source, multigraph)
+    except InputError:
+        if not (source.options.format or "{" in table.text):  # those are edges' attributes
+            blame_a_column(table)
+        raise
     entries, loops = Entries("edgelist", terms, notes), terms.rows == terms.cols
     looped = len(np.unique(terms.rows[loops]))
     if (terms.weights < 0).any():
@@ -96,15 +111,14 @@ def edge_list(source: Source) -> Entries:
 def any_graph(source: Source) -> Entries:
     layout = guess_layout(source, may_be_matrix=False)
     if layout not in ("gset", "edgelist", "mtx", "dimacs"):
-        raise InputError(f"this is a {layout} model, which --format multigraph cannot read")
+        raise InputError(f"its format is {layout}, which --format multigraph cannot read")
     return {"gset": gset, "edgelist": edge_list, "mtx": market, "dimacs": dimacs}[layout](source)
 
 
-def _coefficients(source: Source, layout: str) -> Entries:
-    table = source.table()
+def _coefficients(table: Table, source: Source, layout: str) -> Entries:
     if len(table.head[-1].fields) < 3:
         raise fail(table.head[-1].line, "expected two labels and a coefficient")
-    return Entries(layout, *read_edges(table, source.options, multigraph=True))
+    return Entries(layout, *_listed(table, source, multigraph=True))
 
 
 def _vartype(source: Source) -> str | None:
@@ -117,21 +131,30 @@ def _vartype(source: Source) -> str | None:
 
 def coo(source: Source) -> Entries:
     if _vartype(source) != "SPIN":
-        return _coefficients(source, "coo")
+        return _coefficients(source.table(), source, "coo")
     entries = ising(source)
     entries.layout, entries.meaning = "coo of spins", "ising"
     return entries
+
+
+def _couplings(table: Table, source: Source) -> Entries:
+    top = indexed.first_numbers(table)
+    if top and len(top.fields) == 2 and all(map(COUNT.fullmatch, top.fields)):
+        return Entries("ising", indexed.read_qubist(table, top))
+    return _coefficients(table, source, "ising")
 
 
 def ising(source: Source) -> Entries:
     if _vartype(source) == "BINARY":
         raise InputError("its vartype is BINARY, so it is no Ising model; give --format coo")
     table = source.table()
-    top = indexed.first_numbers(table)
-    if top and len(top.fields) == 2 and all(map(COUNT.fullmatch, top.fields)):
-        entries = Entries("ising", indexed.read_qubist(table, top))
-    else:
-        entries = _coefficients(source, "ising")
+    try:
+        entries = _couplings(table, source)
+    except InputError:
+        if not (rewritten := fields_as_loops(table)):
+            raise
+        entries = _coefficients(rewritten[0], source, "ising")
+        entries.notes.append(rewritten[1])
     _, rows, cols, _ = entries.terms
     codes = np.minimum(rows, cols).astype(np.int64) << 32 | np.maximum(rows, cols)
     if both := len(np.intersect1d(codes[rows < cols], codes[rows > cols])):

@@ -2,7 +2,7 @@
 
 import re
 
-from .numerals import NUMBER
+from .numerals import NUMBER, as_float
 from .source import Entries
 
 _COMMENT = re.compile(r"(?m)^[ \t]*(?:[#%]|//).*")
@@ -20,9 +20,9 @@ def unused_constants(text: str, entries: Entries, is_cut: bool) -> list[str]:
     """The factor 1 and the constant 0 change nothing. A graph's must be stated with : or =."""
     comments = _LETTERED_COMMENT if entries.layout in ("qbsolv", "dimacs") else _COMMENT
     doubts = []
-    for word, link, number, *_ in _CONSTANT.findall("\n".join(comments.findall(text))):
+    for word, link, number in _CONSTANT.findall("\n".join(comments.findall(text))):
         name = "scale" if word.lower().startswith("scal") else word.lower()
-        value = float(number.replace(",", ".").replace("\u2212", "-"))
+        value = as_float(number)
         stated = not is_cut or name == "offset" or link.strip(" \t\"'")
         if stated and value != (1 if name == "scale" else entries.offset or 0):
             doubts.append(f"a comment gives the {name} {number}, which is not applied")

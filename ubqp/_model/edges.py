@@ -9,14 +9,10 @@ from scipy import sparse
 
 from ubqp._base.errors import Doubt, InputError
 
+from .foreign import refuse_foreign
+from .pauli import like_a_hamiltonian
 from .terms import Terms, matrix_terms, pair_terms, upper_triangle
 
-CONVERSIONS = {
-    "igraph": "g.to_networkx()",
-    "rustworkx": "g.weighted_edge_list(), or g.edge_list() for no weights",
-    "graph_tool": "graph_tool.spectral.adjacency(g, weight)",
-    "networkit": "networkit.nxadapter.nk2nx(g)",
-}
 BOTH_WAYS = "edges listed in both directions, counted once"
 MATRIX = "the adjacency matrix"
 Edges = tuple[Terms, sparse.csr_array, list[str]]  # what was given, the edges, and notes
@@ -25,8 +21,7 @@ Edges = tuple[Terms, sparse.csr_array, list[str]]  # what was given, the edges, 
 def edges_of(g: Any, weight: str | None) -> Edges:
     """Of a networkx graph, a list of edges, a matrix or a dict."""
     library = type(g).__module__.partition(".")[0]
-    if library in CONVERSIONS and "Graph" in type(g).__name__:
-        raise InputError(f"{library}'s graphs are not read; give {CONVERSIONS[library]}")
+    refuse_foreign(g, but="networkx")
     if library == "networkx" and callable(g):  # a view of the edges, which hides their weights
         directed = type(g).__name__.startswith(("Out", "In"))
         return _with_edges(*_listed(g(data=True), weight), directed=directed)
@@ -59,7 +54,8 @@ def _matrix_or_list(rows: list[tuple[Any, ...]], weight: str | None) -> Edges:
     """Two pairs or three triples of numbers are both. They are a matrix if they can be one."""
     square = all(len(row) == len(rows) and all(map(_is_number, row)) for row in rows)
     if not square:
-        return _with_edges(*_listed(rows, weight))
+        terms, notes = _listed(rows, weight)
+        return _with_edges(terms, notes + like_a_hamiltonian(rows, "edges"))
     advice = "give a NumPy array for a matrix, or a dict keyed by pairs for edges"
     try:
         doubt = Doubt(f"read as a matrix, though it is also a list of edges; {advice}")

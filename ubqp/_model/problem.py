@@ -12,10 +12,13 @@ import numpy as np
 from scipy import sparse
 
 from ubqp._base.display import Summary
-from ubqp._base.errors import Doubt, InputError, check_choice, warn_of_doubts
+from ubqp._base.errors import InputError, check_choice, warn_of_doubts
 
+from .doubts import entries_as_matrix, terms_as_labels, twin_labels
 from .edges import edges_of
 from .exact import exact_sum
+from .foreign import refuse_foreign, type_name
+from .pauli import like_a_hamiltonian, pauli_terms
 from .spins import spin_form
 from .terms import real_array, upper_triangle, with_linear
 
@@ -52,8 +55,11 @@ class Problem(Summary):
     2.0
     """
 
+    notes: tuple[str, ...]
+
     def __init__(self, A: Any) -> None:
         self._set_quadratic("spin", A, None, 0.0, "max", ("A", ""))
+        warn_of_doubts(self.notes)
 
     @classmethod
     def from_graph(cls, g: Any, sense: str = "max", *, weight: str | None = "weight") -> Self:
@@ -75,6 +81,7 @@ class Problem(Summary):
         5.0
         """
         terms, edges, notes = edges_of(g, weight)
+        notes += twin_labels(terms.labels)
         warn_of_doubts(notes)
         return cls._from_edges(terms.labels, edges, notes, sense)
 
@@ -100,6 +107,7 @@ class Problem(Summary):
             return cls._from_dimod(Q, "BINARY", linear, offset, sense)
         problem = cls.__new__(cls)
         problem._set_quadratic("qubo", Q, linear, offset, sense, ("Q", "linear"))
+        warn_of_doubts(problem.notes)
         return problem
 
     @classmethod
@@ -125,8 +133,32 @@ class Problem(Summary):
             raise InputError("h is a tuple; give its parts one by one, a constant as offset=")
         problem = cls.__new__(cls)
         problem._set_quadratic("spin", {} if J is None else J, h, offset, sense, ("J", "h"))
-        warn_of_doubts(_terms_as_labels(h, J))
+        if isinstance(h, Mapping) and J is None:
+            problem.notes += (*like_a_hamiltonian(h.items(), "fields"),)
+        problem.notes += (*terms_as_labels(h, J),)
+        warn_of_doubts(problem.notes)
         return problem
+
+    @classmethod
+    def from_pauli(cls, terms: Any, sense: str = "min") -> Self:
+        """Minimise a Hamiltonian of I and Z, as an Ising model whose x[k] is the Z of qubit k.
+
+        So x[k] = 1 is the bit 0, and x[k] = -1 is the bit 1.
+
+        Parameters
+        ----------
+        terms : (label, coefficient) pairs, a dict of them, or an object with ``to_list()``
+            Such as Qiskit's SparsePauliOp. The last letter of a label is qubit 0. A label has at
+            most two Z, and its coefficient is real.
+        sense : {"min", "max"}
+
+        Examples
+        --------
+        >>> Problem.from_pauli([("ZZ", 1), ("IZ", 0.5), ("II", 2)]).value([-1, 1])
+        0.5
+        """
+        n, products = pauli_terms(terms)
+        return cls.from_ising(np.zeros(n), products, sense=sense)
 
     def value(self, x: Any) -> float:
         """The objective at `x`, summed exactly and rounded once.
@@ -221,6 +253,7 @@ class Problem(Summary):
             constants = np.append(terms.weights[loops], constants)
         total = float(exact_sum(np.append(constants, constant)))
         self._set(kind, terms.labels, upper_triangle(terms, ~loops), vector, total, sense)
+        self.notes = (*entries_as_matrix(matrix, names[0]), *twin_labels(terms.labels))
 
     def _set(
         self,
@@ -236,7 +269,7 @@ class Problem(Summary):
         self.quadratic, self.linear, self.offset = quadratic, linear, offset
         self.name = ""
         self._reading: dict[str, Any] = {}  # the options of `load`, which a stored result repeats
-        self.notes: tuple[str, ...] = ()
+        self.notes = ()
         quadratic.sort_indices()
         quadratic.data.flags.writeable = linear.flags.writeable = False
         self._form = spin_form(kind, quadratic, linear, offset, 1 if sense == "max" else -1)
@@ -253,16 +286,6 @@ class Problem(Summary):
         return {name: value for name, value in rows.items() if value != ""}
 
 
-def _terms_as_labels(h: Any, J: Any) -> list[str]:
-    """A doubt if the keys of h look like the terms of a polynomial, and J does not use them."""
-    if not isinstance(h, Mapping):
-        return []
-    coupled = {end for key in J for end in key} if isinstance(J, dict) else set()
-    odd = [key for key in h if isinstance(key, tuple) and len(key) < 2 and key not in coupled]
-    advice = "for a dict of terms, call from_ising(None, terms)"
-    return [Doubt(f"the key {odd[0]!r} of h is taken as a label; {advice}")] if odd else []
-
-
 def as_problem(problem: Any) -> Problem:
     """The argument of a solver. A dimod model is accepted, since it has only one meaning."""
     if isinstance(problem, Problem):
@@ -270,7 +293,8 @@ def as_problem(problem: Any) -> Problem:
     if hasattr(problem, "vartype"):
         vartype = getattr(problem.vartype, "name", "")
         return Problem._from_dimod(problem, vartype, None, 0.0, "min")
+    refuse_foreign(problem)
     raise InputError(
-        f"expected a Problem, got a {type(problem).__name__}; build one with ubqp.load, "
-        "Problem.from_graph, Problem.from_qubo or Problem.from_ising"
+        f"expected a ubqp.Problem, got a {type_name(problem)}; build one with ubqp.load, "
+        "Problem.from_graph, from_qubo, from_ising or from_pauli"
     )

@@ -1,14 +1,16 @@
 """Python objects as lists of terms: the one place where their shape and numbers are checked."""
 
+import math
 import numbers
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ubqp._base.errors import InputError, check_size
+
+from .foreign import refuse_foreign, type_name
 
 ACCEPTED = "a square array, sparse matrix or DataFrame of real numbers, or a dict keyed by pairs"
 LARGEST = 1e150  # squares and sums of coefficients stay finite
@@ -27,15 +29,12 @@ def real_array(values: Any, name: str) -> np.ndarray:
     """A float64 copy of `values`, which must all be finite real numbers."""
     if np.ma.is_masked(values):
         raise InputError(f"{name} has masked entries; fill them first")
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        raise InputError(f"{name} has rows of different lengths; give a regular array") from None
+    array = _as_array(values, name)
     if array.dtype.kind not in "biuf":
         if array.dtype.kind == "c":
             raise InputError(f"{name} is complex; only real numbers are accepted")
         for item in array.ravel().tolist():
-            if array.dtype.kind != "O" or not isinstance(item, numbers.Real | Decimal | np.bool_):
+            if array.dtype.kind != "O" or not _is_real(item):
                 raise InputError(f"{name} holds {item!r:.60}; only real numbers are accepted")
     try:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -52,6 +51,34 @@ def real_array(values: Any, name: str) -> np.ndarray:
     return array
 
 
+def _as_array(values: Any, name: str) -> np.ndarray:
+    try:
+        try:
+            return np.asarray(values)
+        except (TypeError, RuntimeError):
+            return np.asarray(_as_lists(values))
+    except ValueError:
+        raise InputError(f"{name} has rows of different lengths; give a regular array") from None
+    except (TypeError, RuntimeError) as error:
+        cause = f"{name} is a {type_name(values)}, which NumPy cannot read ({error!s:.200})"
+        raise InputError(cause) from None
+
+
+def _as_lists(values: Any) -> Any:
+    """NumPy is denied a tensor that needs gradients, is sparse, or lies on another device."""
+    if isinstance(values, list | tuple):
+        return [_as_lists(item) for item in values]
+    values = values.to_dense() if hasattr(values, "to_dense") else values
+    return values.tolist() if hasattr(values, "tolist") else values
+
+
+def _is_real(item: Any) -> bool:
+    """Such as a Fraction, a Decimal or one of SymPy's numbers."""
+    if isinstance(item, numbers.Complex):
+        return isinstance(item, numbers.Real)
+    return isinstance(item, numbers.Number | np.bool_)
+
+
 def pair_terms(
     entries: Iterable[tuple[Any, Any]], name: str, labels: Iterable[Hashable] = ()
 ) -> Terms:
@@ -62,6 +89,8 @@ def pair_terms(
         if not isinstance(pair, tuple) or len(pair) != 2:
             higher = isinstance(pair, tuple) and len(pair) > 2
             hint = "; reduce terms of higher order first, as dimod.make_quadratic does" * higher
+            if isinstance(pair, str) and set(pair) <= set("IXYZ"):
+                hint = "; for Pauli terms, see Problem.from_pauli"
             raise InputError(f"{name} has the key {pair!r}; its keys must be pairs of labels{hint}")
         ends += [index.setdefault(label, len(index)) for label in pair]
         weights.append(weight)
@@ -82,6 +111,7 @@ def matrix_terms(matrix: Any, name: str, labels: Iterable[Hashable] = ()) -> Ter
     """Terms of any accepted matrix. `labels` come first if the matrix is a dict."""
     if isinstance(matrix, Terms):
         return matrix._replace(weights=real_array(matrix.weights, name))
+    refuse_foreign(matrix)
     if _is_dict(matrix):
         return _counted_in_order(pair_terms(matrix.items(), name, labels))
     if hasattr(matrix, "columns") and hasattr(matrix, "loc"):
@@ -95,17 +125,23 @@ def matrix_terms(matrix: Any, name: str, labels: Iterable[Hashable] = ()) -> Ter
             )
         return matrix_terms(matrix.loc[:, own].to_numpy(), name)._replace(labels=own)
     if not sparse.issparse(matrix):
-        if not hasattr(matrix, "shape") and not isinstance(matrix, list | tuple):
-            raise InputError(f"{name} is a {type(matrix).__name__}; give {ACCEPTED}")
-        check_size(0, getattr(matrix, "size", 0))
-        matrix = real_array(matrix, name)
-        matrix = matrix.reshape(0, 0) if matrix.shape == (0,) else matrix
+        matrix = _dense_matrix(matrix, name)
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         shape = " x ".join(map(str, matrix.shape)) or "()"
         raise InputError(f"{name} has shape {shape}; give {ACCEPTED}")
     check_size(matrix.shape[0], matrix.size)
     entries = sparse.coo_array(matrix)  # repeats are not added yet, so no dtype can overflow
     return Terms(range(matrix.shape[0]), entries.row, entries.col, real_array(entries.data, name))
+
+
+def _dense_matrix(matrix: Any, name: str) -> np.ndarray:
+    """Of any object that NumPy takes for an array."""
+    if isinstance(shape := getattr(matrix, "shape", None), tuple):
+        check_size(0, math.prod(shape))
+    array = matrix if np.ma.isMaskedArray(matrix) else _as_array(matrix, name)
+    if not array.ndim and not isinstance(matrix, np.ndarray):
+        raise InputError(f"{name} is a {type_name(matrix)}; give {ACCEPTED}")
+    return real_array(array.reshape(0, 0) if array.shape == (0,) else array, name)
 
 
 def _counted_in_order(terms: Terms) -> Terms:
@@ -147,9 +183,10 @@ def _with_vector(matrix: Any, linear: Any, names: tuple[str, str]) -> tuple[Term
     if linear is None:
         terms = matrix_terms(matrix, names[0])
         return terms, np.zeros(len(terms.labels))
+    refuse_foreign(linear)
     if sparse.issparse(linear):
         linear = linear.toarray()
-    if hasattr(linear, "columns") and 1 in linear.shape:
+    if hasattr(linear, "columns") and hasattr(linear, "iloc") and 1 in linear.shape:
         linear = linear.iloc[:, 0] if linear.shape[1] == 1 else linear.iloc[0]
     keyed = hasattr(linear, "items")
     values = real_array([value for _, value in linear.items()] if keyed else linear, names[1])

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ubqp._base.errors import InputError, check_path
-from ubqp._io.decode import decode, read_bytes
+from ubqp._io.decode import decode
+from ubqp._io.streams import read_bytes
 from ubqp._model.problem import Problem
 from ubqp._verify.files import stored_label
 

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ubqp._io.decode import bare_name
 from ubqp._io.load import is_file
 from ubqp._io.registry import registry
+from ubqp._io.streams import bare_name
 
 
 class Name(NamedTuple):

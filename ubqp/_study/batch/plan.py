@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from ubqp._base.errors import InputError, check_choice, nearest
-from ubqp._io.decode import check_bytes
 from ubqp._io.files import NOTEBOOKS
 from ubqp._io.generators import SUITE
 from ubqp._io.load import is_file, load
 from ubqp._io.options import Options
 from ubqp._io.registry import locate, registry
+from ubqp._io.streams import check_bytes
 from ubqp._study.naming import Name, digest, name_of
 from ubqp._study.settings import CHECKS, RESULTS_VERSION, checked
 from ubqp._study.tables import published

@@ -1,0 +1,195 @@
+"""LP and MPS files, in the manner of those who write them."""
+
+import re
+from itertools import product
+
+import dimod
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ubqp import InputError, InputWarning, load, solve
+from ubqp._io.detect import parse
+from ubqp._io.options import Options
+
+pytestmark = pytest.mark.filterwarnings("error::ubqp.InputWarning")
+
+PLAIN = "Maximize\nobj: 2 a + 3 b + [ - 8 a*b ]/2\nSubject To\nBinaries\na b\nEnd\n"
+# Each of these maximises 2 a + 3 b - 4 a b + 7.
+GUROBI = """\\ Model pair
+\\ LP format - for model browsing. Use MPS format to capture full model detail.
+Maximize
+  x[0] + 3 y[-1,a] + 7 Constant + [ 2 x[0] ^2
+   - 8 x[0] * y[-1,a] ] / 2
+Subject To
+Bounds
+ Constant = 1
+Binaries
+ x[0] y[-1,a]
+End
+"""
+CPLEX = """\\ENCODING=ISO-8859-1
+\\Problem name: pair
+
+Maximize
+ obj: 2 x_0 + x_1 + [ - 8 x_0*x_1 + 4 x_1^2 ]/2 + 7
+Subject To
+
+Bounds
+ 0 <= x_0 <= 1
+ 0 <= x_1 <= 1
+
+Binaries
+ x_0
+Generals
+ x_1
+End
+"""
+PYOMO = """\\* Source Pyomo model name=pair *\\
+
+max
+o:
++7 ONE_VAR_CONSTANT
++2 x(0)
++3 x(1)
++ [
+-8 x(0) * x(1)
+] / 2
+
+s.t.
+
+c_e_ONE_VAR_CONSTANT:
++1 ONE_VAR_CONSTANT
+= 1
+
+bounds
+   1 <= ONE_VAR_CONSTANT <= 1
+binary
+  x(0)
+  x(1)
+end
+"""
+TIGHT = "max\nobj:2a[0]+3b[c[1]]+7+[-8a[0]*b[c[1]]]/2\nbin\na[0] b[c[1]]\nend"
+MPS = """NAME pair
+OBJSENSE
+    MAX
+ROWS
+ N  obj
+COLUMNS
+    MARKER  'MARKER'  'INTORG'
+    a[0]  obj  1
+    b  obj  3
+    MARKER  'MARKER'  'INTEND'
+RHS
+    RHS  obj  -7
+BOUNDS
+ BV BND  a[0]
+ UP BND  b  1
+QUADOBJ
+    a[0]  a[0]  2
+    a[0]  b  -4
+ENDATA
+"""
+SENSE = "OBJSENSE\n    MAX\n"
+PAIRS = {
+    "Gurobi": (GUROBI, ["x[0]", "y[-1,a]"]),
+    "CPLEX": (CPLEX, ["x_0", "x_1"]),
+    "Pyomo": (PYOMO, ["x(0)", "x(1)"]),
+    "no blanks": (TIGHT, ["a[0]", "b[c[1]]"]),
+    "QUADOBJ": (MPS, ["a[0]", "b"]),
+    "QMATRIX": (MPS.replace("QUADOBJ", "QMATRIX\n    b  a[0]  -4"), ["a[0]", "b"]),
+    "sense in one line": (MPS.replace(SENSE, "OBJSENSE MAX\n"), ["a[0]", "b"]),
+    "sense in full": (MPS.replace(SENSE, "OBJSENSE MAXIMIZE\n"), ["a[0]", "b"]),
+    "PuLP": ("*SENSE:Maximize\n" + MPS.replace(SENSE, ""), ["a[0]", "b"]),
+}
+
+
+def table(problem, labels):
+    points = product((0, 1), repeat=len(labels))
+    return [problem.value(dict(zip(labels, x, strict=True))) for x in points]
+
+
+def test_a_maximum_stays_one(write, cli):
+    assert solve(load(write(PLAIN, "m.lp"))).value == 3
+    assert solve(load(write(PLAIN), sense="min")).value == 0
+    assert '"value": 3.0' in cli("solve", write(PLAIN), "--format", "lp", "--json")[1]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("writer", PAIRS)
+def test_sense_constant_and_names_are_kept(writer, encoding, write):
+    text, labels = PAIRS[writer]
+    problem = load(write(text.replace("\n", "\r\n").encode(encoding)))
+    assert (problem.labels, problem.sense, problem.offset) == (labels, "max", 7)
+    assert table(problem, labels) == [7, 10, 9, 8]
+
+
+@given(st.integers(0, 10**6), st.integers(-9, 25))
+def test_what_dimod_writes_has_dimods_energies(seed, exponent):
+    rng, labels = np.random.default_rng(seed), ["a", "b_1", "c(2)", "d.e"]
+    model = dimod.BQM(rng.integers(-9, 10, (4, 4)) * 10.0**exponent, "BINARY")
+    model.offset = 10.0**exponent
+    model.relabel_variables(dict(enumerate(labels)))
+    text = dimod.lp.dumps(dimod.CQM.from_bqm(model))
+    problem = parse(text.encode(), ".txt", Options())
+    energies = model.energies((list(product((0, 1), repeat=4)), labels))
+    assert table(problem, labels) == pytest.approx(energies, abs=1e-12 * 10.0**exponent)
+
+
+def test_fixed_variables_are_put_in(write):
+    objective = "a + 2 p + q + [ 2 a*p + 4 q*a + 6 p*q + 2 p^2 + 2 a*z ]/2"
+    text = f"min\n{objective}\nbounds\np = 3\nq = 1\nz <= 0\nbin\na q z\nend\n"
+    problem = load(write(text))
+    assert table(problem, ["a"]) == [6 + 1 + 9 + 9, 25 + 1 + 3 + 2]
+    assert problem.notes == ("lp", "fixed, and so left out: p = 3, q = 1, z = 0")
+
+
+def constrained(row):
+    return PLAIN.replace("Binaries", f"{row}\nBinaries")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (constrained("one[1]: a + b <= 1\ntwo: a >= 0"), r"the first is 'one\[1\]'; .* penalty"),
+        (constrained("a + b <= 1"), "the first is number 1; .* penalty"),
+        (constrained("q: [ a*b ] <= 0"), "line 4: .*quadratic constraints.* penalty"),
+        (PYOMO.replace("\n= 1", "\n= 2"), "the first is 'c_e_ONE_VAR_CONSTANT'"),
+        (MPS.replace(" N  obj", " N  obj\n L  cap").replace("obj  3", "obj 3 cap 1"), "'cap'"),
+        (CPLEX.replace("x_1 <= 1", "x_1 <= 5"), "'x_1' is a general integer, from 0 to 5; .* bits"),
+        (MPS.replace("b  1\n", "b  2\n"), "'b' is a general integer"),
+        (PLAIN.replace("\na b", "\na"), "'b' is continuous"),
+        (CPLEX.replace("0 <= x_1", "2 <= x_1"), "'x_1' can take no value"),
+        (PLAIN.replace("+ 3", "3"), "line 2: HiGHS cannot read it .expected"),
+        (GUROBI.replace("+ 3 y", "y"), r"line 4: .*y\[-1,a\]"),
+        (PLAIN.removesuffix("End\n"), "expected `end`"),
+        (MPS.removesuffix("ENDATA\n"), "HiGHS cannot read it"),
+        (MPS.replace("obj  3", "obj  3\n    a[0]  obj  5"), "the same name"),
+        (PLAIN.replace("2 a", "1e200 a"), r"1e\+200"),
+    ],
+)
+def test_what_is_not_our_problem_is_refused_with_its_cause(text, cause, write):
+    with pytest.raises(InputError, match=cause):
+        load(write(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (PLAIN.replace("8 a", "8e-14 a"), "HiGHS warns: .*ignored"),
+        (MPS.replace("obj  3", "obj  3\n    b  obj  5"), "HiGHS warns: .*duplicate"),
+        (MPS.replace(" N  obj", " N  obj\n N  other"), "several rows of type N"),
+    ],
+)
+def test_what_highs_drops_draws_a_warning(text, words, write):
+    with pytest.warns(InputWarning) as warned:
+        load(write(text))
+    assert re.search(words, str(warned[0].message))
+
+
+def test_highs_prints_nothing(write, capfd):
+    load(write(PLAIN))
+    with pytest.raises(InputError):
+        load(write(PLAIN[:-5]))
+    assert capfd.readouterr() == ("", "")

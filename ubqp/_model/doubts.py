@@ -1,0 +1,40 @@
+"""Objects that can be read as they are, though another reading is likely."""
+
+import numbers
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+from ubqp._base.errors import Doubt
+
+
+def twin_labels(labels: Sequence[Hashable]) -> list[str]:
+    """A doubt if one label is the text of another, as JSON makes of a dict's keys."""
+    texts = set() if isinstance(labels, range) else {v for v in labels if isinstance(v, str)}
+    for label in labels if texts else ():
+        if not isinstance(label, str) and str(label) in texts:
+            twins = f"{label!r} and {str(label)!r} are two variables"
+            return [Doubt(f"{twins}; if they are one, give all labels one type")]
+    return []
+
+
+def entries_as_matrix(matrix: Any, name: str) -> list[str]:
+    """A doubt if a matrix is three tuples that could each be (i, j, value)."""
+    rows = matrix if isinstance(matrix, list | tuple) and len(matrix) == 3 else [None]
+    if not all(isinstance(row, tuple) and all(map(_is_index, row[:2])) for row in rows):
+        return []
+    advice = "give a NumPy array for a matrix, or a dict keyed by pairs for entries"
+    return [Doubt(f"{name} was read as a matrix, though it is also a list of entries; {advice}")]
+
+
+def _is_index(item: Any) -> bool:
+    return isinstance(item, numbers.Integral) and int(item) >= 0
+
+
+def terms_as_labels(h: Any, J: Any) -> list[str]:
+    """A doubt if the keys of h look like the terms of a polynomial, and J does not use them."""
+    if not isinstance(h, Mapping):
+        return []
+    coupled = {end for key in J for end in key} if isinstance(J, dict) else set()
+    odd = [key for key in h if isinstance(key, tuple) and len(key) < 2 and key not in coupled]
+    advice = "for a dict of terms, call from_ising(None, terms)"
+    return [Doubt(f"the key {odd[0]!r} of h is taken as a label; {advice}")] if odd else []

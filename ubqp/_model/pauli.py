@@ -1,0 +1,72 @@
+"""Hamiltonians as Qiskit lists them: the last letter of a label is qubit 0, and Z is the spin."""
+
+import numbers
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ubqp._base.errors import Doubt, InputError, check_size
+
+from .foreign import type_name
+from .terms import real_array
+
+_LABEL = re.compile("[IXYZ]{2,}|[IZ]")  # a lone X or Y is an everyday label
+PAIRS = "give (label, coefficient) pairs such as ('ZZI', 1.0), or an object with to_list()"
+
+
+def pauli_terms(terms: Any) -> tuple[int, dict[tuple[int, ...], float]]:
+    """The number of qubits, and the coefficient of each product of none, one or two spins."""
+    terms = terms.to_list() if hasattr(terms, "to_list") else terms
+    if isinstance(terms, str) or not isinstance(terms, Iterable):
+        raise InputError(f"terms is a {type_name(terms)}; {PAIRS}")
+    pairs = [_pair(term) for term in (terms.items() if isinstance(terms, Mapping) else terms)]
+    n = len(pairs[0][0]) if pairs else 0
+    check_size(n, len(pairs))
+    products: dict[tuple[int, ...], float] = {}
+    for label, coefficient in pairs:
+        if len(label) != n:
+            raise InputError(f"the label {label!r:.60} has {len(label)} letters, and the first {n}")
+        qubits = _qubits(label)
+        products[qubits] = products.get(qubits, 0.0) + _real(label, coefficient)
+    return n, products
+
+
+def _pair(term: Any) -> tuple[str, Any]:
+    size = len(term) if isinstance(term, tuple | list) else 0
+    if size == 2 and isinstance(term[0], str):
+        return term[0], term[1]
+    advice = "give SparsePauliOp.from_sparse_list(terms, num_qubits)" if size == 3 else PAIRS
+    raise InputError(f"{term!r:.60} is no Pauli term; {advice}")
+
+
+def _qubits(label: str) -> tuple[int, ...]:
+    if other := re.search("[^IZ]", label):
+        cause = f"the term {label!r:.60} has the letter {other[0]!r}"
+        raise InputError(f"{cause}; only a Hamiltonian of I and Z is an Ising model")
+    if (count := label.count("Z")) > 2:
+        raise InputError(f"the term {label!r:.60} has {count} Z; only up to two are quadratic")
+    return tuple(found.start() for found in re.finditer("Z", label[::-1]))
+
+
+def _real(label: str, coefficient: Any) -> float:
+    """Qiskit holds every coefficient as a complex number."""
+    name = f"the coefficient of {label!r:.60}"
+    if isinstance(coefficient, complex | np.complexfloating) and coefficient.imag == 0:
+        coefficient = coefficient.real
+    if (number := real_array(coefficient, name)).ndim:
+        raise InputError(f"{name} must be one number")
+    return float(number)
+
+
+def like_a_hamiltonian(pairs: Iterable[tuple[Any, ...]], taken_for: str) -> list[str]:
+    """A doubt if each pair is a Pauli label and a number, in either order."""
+    lengths = set()
+    for pair in pairs:
+        labels = [item for item in pair if isinstance(item, str) and _LABEL.fullmatch(item)]
+        if not (len(pair) == 2 and labels and any(isinstance(v, numbers.Number) for v in pair)):
+            return []
+        lengths.add(len(labels[0]))
+    doubt = f"these look like Pauli terms, and were read as {taken_for}; see Problem.from_pauli"
+    return [Doubt(doubt)] if len(lengths) == 1 else []
