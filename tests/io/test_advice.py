@@ -228,6 +228,17 @@ def test_another_librarys_graph(library):
     assert cut(code(r"give (\S+)", message, g=g, networkit=module)) == CUT
 
 
+def test_a_graph_that_looks_like_clauses(write):
+    path = write("-1 0\n1 0\n2 0\n")
+    assert "give --format edgelist" in advice(load, path)
+    assert solve(load(path, format="edgelist")).value == 3
+
+
+def test_a_field_that_looks_like_a_header(write):
+    assert "a field is 'i i h'" in advice(load, write("1 1\n0 1 3\n"), format="ising")
+    assert solve(load(write("1 1 1\n0 1 3\n"), format="ising")).value == -4
+
+
 def test_qiskits_objects():
     optimization = pytest.importorskip("qiskit_optimization")
     from qiskit.quantum_info import SparsePauliOp
@@ -252,15 +263,32 @@ def test_qiskits_objects():
     assert solve(Problem.from_pauli(operator)).x[[0, 39]].tolist() == [-1, 1]
 
 
-@pytest.mark.parametrize("library", ["gurobipy", "docplex.mp.model"])
-def test_a_model_of_gurobi_or_cplex(library, tmp_path, monkeypatch):
-    model = pytest.importorskip(library).Model()
-    x = model.addVars(2, vtype="B") if library == "gurobipy" else model.binary_var_list(2)
-    objective = 2 * x[0] + 3 * x[1] - 4 * x[0] * x[1] + 7
-    if library == "gurobipy":
-        model.setObjective(objective, -1)
+def modelled(module):
+    def objective(x):
+        return 2 * x[0] + 3 * x[1] - 4 * x[0] * x[1] + 7
+
+    if module.__name__ == "gurobipy":
+        model = module.Model()
+        model.setObjective(objective(model.addVars(2, vtype="B")), module.GRB.MAXIMIZE)
+    elif module.__name__ == "pyomo.environ":
+        model = module.ConcreteModel()
+        model.x = module.Var([0, 1], domain=module.Binary)
+        model.objective = module.Objective(expr=objective(model.x), sense=module.maximize)
+    elif module.__name__ == "cplex":
+        model = module.Cplex()
+        model.variables.add([2, 3], types="BB")
+        model.objective.set_quadratic_coefficients(0, 1, -4)
+        model.objective.set_offset(7)
+        model.objective.set_sense(model.objective.sense.maximize)
     else:
-        model.maximize(objective)
+        model = module.Model()
+        model.maximize(objective(model.binary_var_list(2)))
+    return model
+
+
+@pytest.mark.parametrize("library", ["gurobipy", "docplex.mp.model", "cplex", "pyomo.environ"])
+def test_a_model_of_another_solver(library, tmp_path, monkeypatch):
+    model = modelled(pytest.importorskip(library))
     monkeypatch.chdir(tmp_path)
     message = advice(solve, model)
     code(r"with (\S+),", message, model=model)

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import json
 import lzma
+import struct
 import subprocess
 import sys
 
@@ -71,6 +72,19 @@ def test_no_flipped_bit_crashes_dimod_or_changes_a_coupling(tmp_path):
     answers = loaded_elsewhere(one_bit_flipped(MODEL.to_file().read()), tmp_path)
     couplings = str([[0.0, 3.0, 0.0], [0.0, 0.0, -1.0], [0.0, 0.0, 0.0]])
     assert set(answers.splitlines()) == {"refused", couplings}
+
+
+def test_rows_that_start_out_of_order_are_named(write):
+    data = bytearray(MODEL.to_file().read())
+    second_start = data.index(struct.pack("<id", 1, -2.0))
+    data[second_start] = 4
+    with pytest.raises(InputError, match="rows are out of order"):
+        load(write(bytes(data)))
+
+
+def test_a_model_that_is_cut_short_is_named(write):
+    with pytest.raises(InputError, match="it is cut short"):
+        load(write(MODEL.to_file().read().partition(b"VARS")[0][:-8]))
 
 
 def test_a_wrong_index_in_dimods_json_is_refused(tmp_path):

@@ -91,17 +91,29 @@ QUADOBJ
     a[0]  b  -4
 ENDATA
 """
+PYOMOS_MPS = (
+    MPS.replace(" N  obj", " N  obj\n E  c_e_ONE")
+    .replace("RHS\n", "    ONE  obj  7\n    ONE  c_e_ONE  1\nRHS\n")
+    .replace("RHS  obj  -7", "RHS  c_e_ONE  1")
+)
+AB = ["a[0]", "b"]
 SENSE = "OBJSENSE\n    MAX\n"
 PAIRS = {
     "Gurobi": (GUROBI, ["x[0]", "y[-1,a]"]),
     "CPLEX": (CPLEX, ["x_0", "x_1"]),
     "Pyomo": (PYOMO, ["x(0)", "x(1)"]),
     "no blanks": (TIGHT, ["a[0]", "b[c[1]]"]),
-    "QUADOBJ": (MPS, ["a[0]", "b"]),
-    "QMATRIX": (MPS.replace("QUADOBJ", "QMATRIX\n    b  a[0]  -4"), ["a[0]", "b"]),
-    "sense in one line": (MPS.replace(SENSE, "OBJSENSE MAX\n"), ["a[0]", "b"]),
-    "sense in full": (MPS.replace(SENSE, "OBJSENSE MAXIMIZE\n"), ["a[0]", "b"]),
-    "PuLP": ("*SENSE:Maximize\n" + MPS.replace(SENSE, ""), ["a[0]", "b"]),
+    "QUADOBJ": (MPS, AB),
+    "QMATRIX": (MPS.replace("QUADOBJ", "QMATRIX\n    b  a[0]  -4"), AB),
+    "sense in one line": (MPS.replace(SENSE, "OBJSENSE MAX\n"), AB),
+    "sense in full": (MPS.replace(SENSE, "OBJSENSE MAXIMIZE\n"), AB),
+    "sense at the end": (MPS.replace(SENSE, "").replace("ENDATA", "OBJSENSE MAX\nENDATA"), AB),
+    "named like sections": (
+        MPS.replace("a[0]", "name").replace(" b ", " OBJSENSE "),
+        ["name", "OBJSENSE"],
+    ),
+    "Pyomo's MPS": (PYOMOS_MPS, AB),
+    "PuLP": ("*SENSE:Maximize\n" + MPS.replace(SENSE, ""), AB),
 }
 
 
@@ -145,6 +157,27 @@ def test_fixed_variables_are_put_in(write):
     assert problem.notes == ("lp", "fixed, and so left out: p = 3, q = 1, z = 0")
 
 
+def test_a_fixed_variable_may_come_first(write):
+    problem = load(write("min\np + [ 2 p*a ]/2\nbounds\np = 3\nbin\na\nend\n"))
+    assert table(problem, ["a"]) == [3, 6]
+
+
+def test_an_integers_bounds_are_rounded_inwards(write):
+    problem = load(write(CPLEX.replace("0 <= x_1 <= 1", "-0.5 <= x_1 <= 1.5")))
+    assert table(problem, ["x_0", "x_1"]) == [7, 10, 9, 8]
+
+
+def test_a_small_weight_is_kept(write):
+    assert load(write(PLAIN.replace("8 a", "8e-11 a"))).quadratic.sum() == -4e-11
+
+
+def test_a_stated_sense_overrules_pulps_comment(write):
+    assert load(write("*SENSE:Maximize\n" + MPS.replace("MAX", "MIN"))).sense == "min"
+
+
+QUADRATIC_ROW = MPS.replace(" N  obj", " N  obj\n L  cap").replace("QUADOBJ", "QCMATRIX cap")
+
+
 def constrained(row):
     return PLAIN.replace("Binaries", f"{row}\nBinaries")
 
@@ -155,6 +188,16 @@ def constrained(row):
         (constrained("one[1]: a + b <= 1\ntwo: a >= 0"), r"the first is 'one\[1\]'; .* penalty"),
         (constrained("a + b <= 1"), "the first is number 1; .* penalty"),
         (constrained("q: [ a*b ] <= 0"), "line 4: .*quadratic constraints.* penalty"),
+        (constrained("both: [ a*b ] <= 0"), "in 'both: "),
+        ("\\ SCIP STATISTICS\n" + constrained("q: [ a*b ] <= 0"), "SCIP writes a quadratic"),
+        (PLAIN.replace("End", "General Constraints\n g: a = AND ( b )\nEnd"), "'g'; .* penalty"),
+        (QUADRATIC_ROW, "such as 'cap'; .* penalty"),
+        (PYOMOS_MPS.replace(" E  c", " G  c"), "'ONE' is continuous"),
+        (PYOMOS_MPS.replace("RHS  c_e_ONE  1", "RHS  c_e_ONE  -1"), "'ONE' is continuous"),
+        (CPLEX.replace("Bounds", "c: x_1 = 1\nBounds"), "the first is 'c'"),
+        (MPS.replace("MAX", "-1"), "OBJSENSE is followed by '-1'"),
+        (MPS.replace("obj  3", "obj  3  job  1"), '"job" .* not defined'),
+        (MPS.replace(" UP BND  b  1", " SC BND  b  1\n LO BND  b  1"), "'b' is semi-"),
         (PYOMO.replace("\n= 1", "\n= 2"), "the first is 'c_e_ONE_VAR_CONSTANT'"),
         (MPS.replace(" N  obj", " N  obj\n L  cap").replace("obj  3", "obj 3 cap 1"), "'cap'"),
         (CPLEX.replace("x_1 <= 1", "x_1 <= 5"), "'x_1' is a general integer, from 0 to 5; .* bits"),
@@ -172,6 +215,14 @@ def constrained(row):
 def test_what_is_not_our_problem_is_refused_with_its_cause(text, cause, write):
     with pytest.raises(InputError, match=cause):
         load(write(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "name"), [("", "m.lp"), ("\\ Model pair\n\n", "m.lp"), ("* pair\n", "m.mps")]
+)
+def test_a_failed_export_is_no_empty_problem(text, name, write):
+    with pytest.raises(InputError, match="holds no data"):
+        load(write(text, name))
 
 
 @pytest.mark.parametrize(

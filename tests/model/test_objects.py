@@ -54,6 +54,7 @@ def test_the_values_are_the_diagonal_of_the_kronecker_products(terms):
         ([("ZZ", 1), ("Z", 1)], "'Z' has 1 letters, and the first 2"),
         ([("ZZ", [0, 1], 1.0)], "from_sparse_list"),
         ([(1.0, "ZZ")], "no Pauli term"),
+        ((SimpleNamespace(to_list=None), 2.0), "the operator alone"),
         ("ZZ", "terms is a str"),
     ],
 )
@@ -68,6 +69,12 @@ def test_what_is_no_ising_hamiltonian_is_named(terms, cause):
         (lambda: Problem.from_graph([("ZZI", 1.0), ("IZZ", 1.0), ("ZIZ", 1.0)]), "from_pauli"),
         (lambda: Problem.from_graph(COMPLEX), "from_pauli"),
         (lambda: Problem.from_ising(dict(TERMS)), "from_pauli"),
+        (lambda: Problem.from_ising(dict(TERMS), {}), "from_pauli"),
+        (lambda: Problem.from_qubo(Labelled(Q)), "labels of Q were ignored"),
+        (lambda: Problem.from_qubo(Q, Labelled([1, 2])), "labels of linear were ignored"),
+        (lambda: Problem.from_graph(Labelled([[0, 1], [1, 0]])), "labels of the graph were"),
+        (lambda: Problem.from_qubo(Frame([[0, 0, -3.5], [0, 1, 5], [1, 1, -2]])), "of entries"),
+        (lambda: Problem.from_graph(Frame([[0, 1, 2], [1, 0, 0], [2, 0, 0]])), "of entries"),
         (lambda: Problem.from_ising({"0": 1, "1": 1}, {(0, 1): 3}), "0 and '0' are two"),
         (lambda: Problem.from_qubo({(0, "0"): 3}), "0 and '0' are two"),
         (lambda: Problem.from_graph([((0, 1), "a"), ("(0, 1)", "b")]), "are two variables"),
@@ -107,6 +114,18 @@ class Tensor:
         return np.array(self.values)
 
 
+class Labelled(Tensor):
+    """As xarray's."""
+
+    indexes, to_pandas = ("i", "j"), None
+
+
+class Frame(Tensor):
+    """As polars'."""
+
+    columns, to_pandas = ("i", "j", "w"), None
+
+
 class Bare:
     def __array__(self, dtype=None, copy=None):
         return np.array(Q)
@@ -128,6 +147,29 @@ def test_whatever_numpy_can_make_a_matrix_of(matrix):
     assert problem._fingerprint == Problem.from_qubo(Q, [1, 0], 4)._fingerprint
 
 
+def test_what_cannot_be_a_label():
+    element = type("Tensor", (), {"__module__": "torch"})
+    for edges in ([(element(), element())], [("ZZ", [0, 1], 1.0)]):
+        with pytest.raises(InputError, match="a label must be"):
+            Problem.from_graph(edges)
+
+
+def test_a_matrix_too_large_to_hold_is_refused_before_it_is_made():
+    huge = Tensor(Q)
+    huge.shape = 10**5, 10**5
+    with pytest.raises(InputError, match="limit"):
+        Problem.from_qubo(huge)
+
+
+def test_sympys_and_xarrays_own():
+    sympy, xarray = pytest.importorskip("sympy"), pytest.importorskip("xarray")
+    assert Problem.from_qubo(sympy.Matrix([[sympy.sqrt(2)]])).linear[0] == 2**0.5
+    labelled = xarray.DataArray(Q, coords={"i": ["a", "b"], "j": ["b", "a"]})
+    with pytest.warns(InputWarning, match="to_pandas"):
+        Problem.from_qubo(labelled)
+    assert Problem.from_qubo(labelled.to_pandas()).linear.tolist() == [5, 0]
+
+
 def test_torchs_own_tensors():
     torch = pytest.importorskip("torch")
     plain = torch.tensor(Q)
@@ -135,6 +177,8 @@ def test_torchs_own_tensors():
         assert Problem.from_qubo(matrix)._fingerprint == Problem.from_qubo(Q)._fingerprint
     edge = torch.tensor([[0.0, 2], [2, 0]], requires_grad=True)
     assert solve(Problem.from_graph(edge), initial=torch.ones(2)).value == 2
+    with pytest.raises(InputError, match="tolist"):
+        Problem.from_graph([(a, b) for a, b in torch.tensor([[0, 1], [1, 2]])])
 
 
 @pytest.mark.parametrize("call", [solve, Problem, Problem.from_graph, Problem.from_qubo])

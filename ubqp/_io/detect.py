@@ -185,4 +185,7 @@ def _foreign_by_text_or_suffix(source: Source) -> Foreign | None:
 
 
 def _not_read(foreign: Foreign) -> InputError:
-    return InputError(f"this is {foreign.name}, which ubqp does not read; {foreign.advice}")
+    cause = f"this is {foreign.name}, which ubqp does not read; {foreign.advice}"
+    if foreign.looks_like_edges:
+        cause += " (or if it is a graph, give --format edgelist)"
+    return InputError(cause)

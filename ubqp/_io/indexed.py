@@ -100,7 +100,8 @@ def read_qubist(table: Table, header: Row) -> Terms:
         try:
             return entries(table, header, n, m)
         except InputError:
-            raise error from None
+            header_hint = f"line {header.line} was read as the header 'n m'; a field is 'i i h'"
+            raise InputError(f"{error} ({header_hint})") from None
 
 
 def lone_count(table: Table) -> Row | None:

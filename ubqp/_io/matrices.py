@@ -2,6 +2,7 @@
 
 import io
 import math
+import unicodedata
 import zipfile
 from itertools import islice
 from typing import IO
@@ -179,15 +180,16 @@ def _match(names: Row, rows: list[Row]) -> list[int]:
     if len(places) < len(rows) or len(set(columns)) < len(columns):
         raise fail(names.line, "a label occurs twice")
     if strays := sorted(places.keys() ^ set(columns)):
-        listed = ", ".join(map(repr, strays[:6]))
+        look_alike = len({unicodedata.normalize("NFC", label) for label in strays}) < len(strays)
+        listed = ", ".join(map(ascii if look_alike else repr, strays[:6]))
         raise fail(names.line, f"the labels of the rows and the columns do not match: {listed}")
     return [places[label] for label in columns]
 
 
 def _blame_labelled(table: Table) -> None:
-    """If the rows start with labels, name the first real fault: a cell, the shape or a label."""
+    """If most rows start with labels, name the first fault: a cell, the shape, a label, a line."""
     rows = [row for row in table.rows() if len(row.fields) > 1]
-    if len(rows) < 2 or not all(is_word(row.fields[0]) for row in rows[1:]):
+    if 2 * sum(is_word(row.fields[0]) for row in rows[1:]) <= len(rows[1:]):
         return
     names, *body = rows
     if names_entries(names) or all(is_word(row.fields[1]) for row in body[1:] or body):
@@ -202,3 +204,6 @@ def _blame_labelled(table: Table) -> None:
             )
             raise fail(row.line, f"{cause}; the matrix must be square")
     _match(names, body)
+    for row in table.rows(names):
+        if len(row.fields) == 1:
+            raise fail(row.line, f"{row.fields[0][:40]!r} is no row of the matrix; remove it")

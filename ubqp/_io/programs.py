@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -29,6 +30,11 @@ PENALTIES = (
     "subtract it from a maximised one, with a large P; an inequality first needs slack bits, as "
     "in notebook 09"
 )
+AS_SCIP_WRITES = (
+    "SCIP writes a quadratic objective as a constraint on one more variable, so move the terms of "
+    f"that one into the objective, and then {PENALTIES}"
+)
+_BY_SCIP = "SCIP STATISTICS"
 BITS = "write an integer as a sum of bits, such as a + 2 b + 4 c, and its limits as penalties"
 
 # HiGHS takes the brackets of x[0] for those of a quadratic term. So it is shown subscripts in
@@ -36,40 +42,57 @@ BITS = "write an integer as a sum of bits, such as a + 2 b + 4 c, and its limits
 _SUBSCRIPT = re.compile(
     r"\[(?<=[^\s\[+\-*:]\[)"  # a bracket that follows a name
     r"(?:[^\s\[\]]|\[[^\s\[\]]*\])*\]"  # up to its partner, with no blank between
-    r"(?![ \t]*/)"
 )
 _DISGUISE = {code: 0x10F000 + code for code in map(ord, "[]+-*/^:<>=")}
-_UNDO = {disguised: code for code, disguised in _DISGUISE.items()}
+# In an MPS file it takes a variable with one of these names for a new section, and says nothing.
+_LIKE_A_SECTION = re.compile(r"(?i)(?<=[ \t])(?=(?:NAME|OBJSENSE|[QC]SECTION|QCMATRIX)\s)")
+_MARK = chr(0x10F000)  # which then stands before the name
+_UNDO = {disguised: chr(code) for code, disguised in _DISGUISE.items()} | {ord(_MARK): ""}
 
-_LONG_SENSE = re.compile(r"(?mi)^([ \t]*OBJSENSE[ \t]+M(?:AX|IN))[a-z]+")  # HiGHS ignores it
+_ONLY_COMMENTS = re.compile(r"(?:\s|[\\*].*)*+")
 _PULPS_MAXIMUM = re.compile(r"(?mi)^\*[ \t]*SENSE:[ \t]*max")
-_SENSE = re.compile(r"(?mi)^[ \t]*OBJSENSE\b")
+_SENSE = re.compile(r"(?mi)^[ \t]*OBJSENSE(?:^\*.*|\s)++(\S+)")
 _ROWS = re.compile(r"(?msi)^[ \t]*ROWS[ \t]*$(.*?)^[ \t]*COLUMNS")
 _OBJECTIVE_ROW = re.compile(r"(?m)^[ \t]*N[ \t]")
+_OTHER_CONSTRAINT = re.compile(r"(?mi)^[ \t]*(?:QCMATRIX|General Constraints)\s+([^\s:]+)")
 
 
 def lp(source: Source) -> Problem:
     text = _SUBSCRIPT.sub(lambda found: found[0].translate(_DISGUISE), source.text)
     model, doubts = _read(text, ".lp")
-    return _problem(model, _sense(model), [*source.decoded[1], *doubts])
+    sense = "max" if model.lp_.sense_.name == "kMaximize" else "min"
+    return _problem(model, sense, [*source.decoded[1], *doubts])
 
 
 def mps(source: Source) -> Problem:
-    text = _LONG_SENSE.sub(r"\1", source.text)
+    text, notes = source.text, [*source.decoded[1]]
+    if rows := _ROWS.search(text):
+        text = text[: rows.start(1)] + _LIKE_A_SECTION.sub(_MARK, text[rows.start(1) :])
+        if len(_OBJECTIVE_ROW.findall(rows[1])) > 1:
+            notes.append(Doubt("it has several rows of type N; all but the objective were dropped"))
     model, doubts = _read(text, ".mps")
-    sense, notes = _sense(model), [*source.decoded[1], *doubts]
-    if _PULPS_MAXIMUM.search(text) and not _SENSE.search(text):
+    sense = _stated_sense(text)
+    if sense is None and _PULPS_MAXIMUM.search(text):
         sense = "max"
         notes.append("the sense is that of PuLP's comment")
-    if (rows := _ROWS.search(text)) and len(_OBJECTIVE_ROW.findall(rows[1])) > 1:
-        notes.append(Doubt("it has several rows of type N; all but the objective were dropped"))
-    return _problem(model, sense, notes)
+    return _problem(model, sense or "min", [*notes, *doubts])
+
+
+def _stated_sense(text: str) -> str | None:
+    """HiGHS minimises where it does not follow the statement, as with OBJSENSE MAXIMIZE."""
+    if not (stated := _SENSE.search(text)):
+        return None
+    if (sense := stated[1][:3].lower()) not in ("min", "max"):
+        raise InputError(f"OBJSENSE is followed by {stated[1]!r:.40}; write MAX or MIN")
+    return sense
 
 
 def _read(text: str, suffix: str) -> tuple[Any, list[str]]:
     """HiGHS's model, and its warnings. It reads files only, and tells their format by suffix."""
     import highspy
 
+    if _ONLY_COMMENTS.fullmatch(text):  # HiGHS would give an empty model
+        raise InputError("the file holds no data")
     highs, kinds = highspy.Highs(), highspy.HighsLogType
     log: dict[Any, list[str]] = {kinds.kError: [], kinds.kWarning: []}
     for name, value in OPTIONS.items():
@@ -84,10 +107,12 @@ def _read(text: str, suffix: str) -> tuple[Any, list[str]]:
         for messages in log.values()
     )
     if status == highspy.HighsStatus.kError:
-        raise _refusal([*errors, "ERROR: it gives no reason"][0])
+        raise _refusal([*errors, "ERROR: it gives no reason"][0], text)
     model = highs.getModel()
     if len(model.lp_.col_names_) < model.lp_.num_col_:  # two have one name
-        raise _refusal(warnings[0])
+        raise _refusal(warnings[0], text)
+    if unknown_rows := [warning for warning in warnings if "is not defined" in warning]:
+        raise _refusal(unknown_rows[0], text)
     return model, [Doubt(f"HiGHS warns: {_first_line(warning)}") for warning in warnings]
 
 
@@ -95,18 +120,18 @@ def _first_line(message: str) -> str:
     return " ".join(message.partition("\n")[0].partition(":")[2].split())[:200]
 
 
-def _refusal(message: str) -> InputError:
-    cause = f"HiGHS cannot read it ({_first_line(message)})"
+def _refusal(message: str, text: str) -> InputError:
+    cause, advice = f"HiGHS cannot read it ({_first_line(message)})", ""
+    if constraint := _OTHER_CONSTRAINT.search(text):
+        cause = f"it has constraints, such as {constraint[1].translate(_UNDO)!r}"
     if re.search("(?i)constraint|SOS|quadratic rows|INDICATORS|GENCONS", cause):
-        cause += f"; {PENALTIES}"
+        advice = f"; {AS_SCIP_WRITES if _BY_SCIP in text else PENALTIES}"
     elif hint := re.search("= help: (.*)", message):
-        cause += f"; {hint[1]}"
-    place = re.search(r"--> it:(\d+)", message)
-    return fail(int(place[1]), cause) if place else InputError(cause)
-
-
-def _sense(model: Any) -> str:
-    return "max" if model.lp_.sense_.name == "kMaximize" else "min"
+        advice = f"; {hint[1]}"
+    if constraint or not (place := re.search(r"--> it:(\d+)", message)):
+        return InputError(cause + advice)
+    line = text.split("\n", int(place[1]))[: int(place[1])][-1].strip().translate(_UNDO)
+    return fail(int(place[1]), f"{cause} in {line[:60]!r}{advice}")
 
 
 def _problem(model: Any, sense: str, notes: list[str]) -> Problem:
@@ -114,8 +139,10 @@ def _problem(model: Any, sense: str, notes: list[str]) -> Problem:
     program = model.lp_
     names = [name.translate(_UNDO) for name in program.col_names_]
     check_size(len(names), len(model.hessian_.value_))
-    free, values = _variables(program, names)
-    _check_constraints(program, free, values)
+    stored, shape = program.a_matrix_, (program.num_row_, program.num_col_)
+    A = sparse.csc_array((stored.value_, stored.index_, stored.start_), shape).tocsr()
+    free, values = _variables(program, A, names)
+    _check_constraints(program, A, free, values)
     Q, c = _upper_half(model.hessian_, len(names)), real_array(program.col_cost_, "the objective")
     linear = c + Q @ values + values @ Q
     offset = exact_sum(real_array(np.r_[program.offset_, values * (c + Q @ values)], "the offset"))
@@ -130,12 +157,17 @@ def _problem(model: Any, sense: str, notes: list[str]) -> Problem:
     return problem
 
 
-def _variables(program: Any, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
+def _variables(
+    program: Any, A: sparse.csr_array, names: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
     """Which are binary, and the values of the others, which must be fixed. Binary ones get 0."""
     kinds = np.array([kind.name for kind in program.integrality_] or ["kContinuous"] * len(names))
     whole, plain = kinds == "kInteger", kinds == "kContinuous"
     low = np.where(whole, np.ceil(program.col_lower_), program.col_lower_)
     high = np.where(whole, np.floor(program.col_upper_), program.col_upper_)
+    for k, level in _equated(program, A):
+        if plain[k] and low[k] <= level <= high[k]:
+            low[k] = high[k] = level
     free, fixed = whole & (low == 0) & (high == 1), (whole | plain) & (low == high)
     if len(others := np.flatnonzero(~(free | fixed))):
         k = others[0]
@@ -149,12 +181,17 @@ def _variables(program: Any, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
     return free, real_array(np.where(free, 0, low), "a bound")
 
 
-def _check_constraints(program: Any, free: np.ndarray, values: np.ndarray) -> None:
-    """One that the fixed variables settle alone is none. Pyomo writes such a one."""
-    stored = program.a_matrix_
-    A = sparse.csc_array(
-        (stored.value_, stored.index_, stored.start_), (program.num_row_, program.num_col_)
-    )
+def _equated(program: Any, A: sparse.csr_array) -> Iterator[tuple[int, float]]:
+    """Each variable that an equation holds alone, and its value. Pyomo fixes its constant so."""
+    levels = np.array(program.row_lower_)
+    rows = np.flatnonzero((np.diff(A.indptr) == 1) & (levels == program.row_upper_))
+    return zip(A.indices[A.indptr[rows]], levels[rows] / A.data[A.indptr[rows]], strict=True)
+
+
+def _check_constraints(
+    program: Any, A: sparse.csr_array, free: np.ndarray, values: np.ndarray
+) -> None:
+    """One that the fixed variables settle alone is none."""
     holds = (program.row_lower_ <= A @ values) & (A @ values <= program.row_upper_)
     if len(real := np.flatnonzero((abs(A) @ free > 0) | ~holds)):
         name = "".join(program.row_names_[real[0] : real[0] + 1]).translate(_UNDO)

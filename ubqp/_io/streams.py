@@ -13,7 +13,7 @@ from pathlib import Path
 from ubqp._base.errors import MAX_BYTES, InputError
 
 PIECE, KEPT = 2**16, 2**25  # bytes that a decompressor is given at a time, and may give back
-PAST_PADDING = re.compile(rb"[^\0\s]")  # which may stand between streams, or after the last
+PAST_PADDING = re.compile(rb"[^\0\s\x1a]")  # which may stand between streams, or after the last
 Decompressor = bz2.BZ2Decompressor | lzma.LZMADecompressor
 
 

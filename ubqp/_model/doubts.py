@@ -4,6 +4,8 @@ import numbers
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from ubqp._base.errors import Doubt
 
 
@@ -18,12 +20,22 @@ def twin_labels(labels: Sequence[Hashable]) -> list[str]:
 
 
 def entries_as_matrix(matrix: Any, name: str) -> list[str]:
-    """A doubt if a matrix is three tuples that could each be (i, j, value)."""
+    """A doubt if a matrix is three tuples, or a table of three rows, like (i, j, value)."""
+    is_table = hasattr(matrix, "to_pandas") and hasattr(matrix, "columns")  # polars' or Arrow's
+    if is_table and matrix.shape == (3, 3):
+        matrix = [(int(i), int(j), w) for i, j, w in np.asarray(matrix) if i % 1 == j % 1 == 0]
     rows = matrix if isinstance(matrix, list | tuple) and len(matrix) == 3 else [None]
     if not all(isinstance(row, tuple) and all(map(_is_index, row[:2])) for row in rows):
         return []
     advice = "give a NumPy array for a matrix, or a dict keyed by pairs for entries"
     return [Doubt(f"{name} was read as a matrix, though it is also a list of entries; {advice}")]
+
+
+def ignored_labels(item: Any, name: str) -> list[str]:
+    """A doubt if an array of xarray has coordinates, since it is read by position."""
+    if not (hasattr(item, "to_pandas") and getattr(item, "indexes", None)):
+        return []
+    return [Doubt(f"the labels of {name} were ignored; give its to_pandas() to keep them")]
 
 
 def _is_index(item: Any) -> bool:

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ubqp._base.errors import Doubt, InputError
 
+from .doubts import entries_as_matrix
 from .foreign import refuse_foreign
 from .pauli import like_a_hamiltonian
 from .terms import Terms, matrix_terms, pair_terms, upper_triangle
@@ -39,7 +40,8 @@ def edges_of(g: Any, weight: str | None) -> Edges:
 def _matrix(g: Any, rows: list[Any]) -> Edges:
     """Lists of two or three items may have been meant as edges."""
     if not rows or not all(isinstance(row, list) and len(row) in (2, 3) for row in rows):
-        return _with_edges(matrix_terms(g, MATRIX), [])
+        terms = matrix_terms(g, MATRIX)
+        return _with_edges(terms, entries_as_matrix(g, "the table"))
     advice = "for a list of edges, make each a tuple"
     try:
         terms = matrix_terms(g, MATRIX)
@@ -111,7 +113,7 @@ class Attributes:
         self.lacking += 1
         for key, value in attributes.items():
             weighty = _looks_like_a_number(value) or str(key).lower() == str(self.name).lower()
-            if weighty and key not in ("id", "key", "label", "name"):
+            if weighty and key not in ("id", "key", "label", "name", "_igraph_index"):
                 self.others.add(str(key))
         return 1
 

@@ -20,6 +20,8 @@ WAYS = (
     ("qiskit_optimization", "QuadraticProgram", _PROGRAM),
     ("gurobipy", "Model", _AS_LP.format('model.write("model.lp")')),
     ("docplex", "Model", _AS_LP.format('model.export_as_lp("model.lp")')),
+    ("cplex", "Cplex", _AS_LP.format('model.write("model.lp")')),
+    ("pyomo", "Model", _AS_LP.format('model.write("model.lp")')),
     (
         "cvxpy",
         "Problem",

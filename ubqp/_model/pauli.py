@@ -13,7 +13,7 @@ from .foreign import type_name
 from .terms import real_array
 
 _LABEL = re.compile("[IXYZ]{2,}|[IZ]")  # a lone X or Y is an everyday label
-PAIRS = "give (label, coefficient) pairs such as ('ZZI', 1.0), or an object with to_list()"
+PAIRS = "give (label, coefficient) pairs such as ('ZZI', 1.0), or Qiskit's SparsePauliOp"
 
 
 def pauli_terms(terms: Any) -> tuple[int, dict[tuple[int, ...], float]]:
@@ -34,6 +34,8 @@ def pauli_terms(terms: Any) -> tuple[int, dict[tuple[int, ...], float]]:
 
 
 def _pair(term: Any) -> tuple[str, Any]:
+    if hasattr(term, "to_list"):  # as in the pair that Qiskit's to_ising returns
+        raise InputError("give the operator alone; add any offset to the values afterwards")
     size = len(term) if isinstance(term, tuple | list) else 0
     if size == 2 and isinstance(term[0], str):
         return term[0], term[1]

@@ -14,7 +14,7 @@ from scipy import sparse
 from ubqp._base.display import Summary
 from ubqp._base.errors import InputError, check_choice, warn_of_doubts
 
-from .doubts import entries_as_matrix, terms_as_labels, twin_labels
+from .doubts import entries_as_matrix, ignored_labels, terms_as_labels, twin_labels
 from .edges import edges_of
 from .exact import exact_sum
 from .foreign import refuse_foreign, type_name
@@ -81,7 +81,7 @@ class Problem(Summary):
         5.0
         """
         terms, edges, notes = edges_of(g, weight)
-        notes += twin_labels(terms.labels)
+        notes += twin_labels(terms.labels) + ignored_labels(g, "the graph")
         warn_of_doubts(notes)
         return cls._from_edges(terms.labels, edges, notes, sense)
 
@@ -133,7 +133,7 @@ class Problem(Summary):
             raise InputError("h is a tuple; give its parts one by one, a constant as offset=")
         problem = cls.__new__(cls)
         problem._set_quadratic("spin", {} if J is None else J, h, offset, sense, ("J", "h"))
-        if isinstance(h, Mapping) and J is None:
+        if isinstance(h, Mapping) and not problem.quadratic.nnz:
             problem.notes += (*like_a_hamiltonian(h.items(), "fields"),)
         problem.notes += (*terms_as_labels(h, J),)
         warn_of_doubts(problem.notes)
@@ -253,7 +253,12 @@ class Problem(Summary):
             constants = np.append(terms.weights[loops], constants)
         total = float(exact_sum(np.append(constants, constant)))
         self._set(kind, terms.labels, upper_triangle(terms, ~loops), vector, total, sense)
-        self.notes = (*entries_as_matrix(matrix, names[0]), *twin_labels(terms.labels))
+        self.notes = (
+            *entries_as_matrix(matrix, names[0]),
+            *ignored_labels(matrix, names[0]),
+            *ignored_labels(linear, names[1]),
+            *twin_labels(terms.labels),
+        )
 
     def _set(
         self,

@@ -13,6 +13,7 @@ from ubqp._base.errors import InputError, check_size
 from .foreign import refuse_foreign, type_name
 
 ACCEPTED = "a square array, sparse matrix or DataFrame of real numbers, or a dict keyed by pairs"
+LABELS = "a label must be a plain number, a text or a tuple, as tolist() gives of an array"
 LARGEST = 1e150  # squares and sums of coefficients stay finite
 
 
@@ -76,7 +77,7 @@ def _is_real(item: Any) -> bool:
     """Such as a Fraction, a Decimal or one of SymPy's numbers."""
     if isinstance(item, numbers.Complex):
         return isinstance(item, numbers.Real)
-    return isinstance(item, numbers.Number | np.bool_)
+    return isinstance(item, numbers.Number | np.bool_) or getattr(item, "is_comparable", False)
 
 
 def pair_terms(
@@ -92,14 +93,24 @@ def pair_terms(
             if isinstance(pair, str) and set(pair) <= set("IXYZ"):
                 hint = "; for Pauli terms, see Problem.from_pauli"
             raise InputError(f"{name} has the key {pair!r}; its keys must be pairs of labels{hint}")
-        ends += [index.setdefault(label, len(index)) for label in pair]
+        try:
+            ends += [index.setdefault(label, len(index)) for label in pair]
+        except TypeError:
+            raise InputError(f"{name} has the ends {pair!r:.60}; {LABELS}") from None
         weights.append(weight)
     check_size(len(index), len(weights))
+    if tensor := next(filter(_is_tensor, set(map(type, index))), None):
+        raise InputError(f"{name} has a {tensor.__name__} as a label; {LABELS}")
     values = real_array(weights, name)
     if values.ndim != 1:
         raise InputError(f"{name} holds sequences; each weight must be one real number")
     pairs = np.array(ends, dtype=np.int32).reshape(-1, 2)
     return Terms(list(index), pairs[:, 0], pairs[:, 1], values)
+
+
+def _is_tensor(kind: type) -> bool:
+    """Two of them are two labels, even if they hold the same number."""
+    return kind.__module__ == "torch"
 
 
 def _is_dict(matrix: Any) -> bool:
