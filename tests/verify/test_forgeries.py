@@ -124,6 +124,12 @@ def test_small_files_cannot_ask_for_huge_work(tmp_path):
         assert words in reason
 
 
+def test_a_dense_factorisation_has_a_limit_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.setattr(factor, "MOST_DENSE_ROWS", 99)
+    path = relabelled(tmp_path / "gen-dense-100")
+    refused_by_both(ubqp.load(path.name), path, factor.TOO_LARGE)
+
+
 def test_a_bound_in_text_is_refused_before_it_is_read(path):
     solve(SQUARE, output=path)
     edit(path, bound="1e999999999")
