@@ -228,6 +228,15 @@ def test_another_librarys_graph(library):
     assert cut(code(r"give (\S+)", message, g=g, networkit=module)) == CUT
 
 
+def test_a_subclass_of_a_foreign_graph_that_has_networkxs_methods():
+    theirs = type("Graph", (), {"__module__": "graph_tool", "is_directed": None, "edges": None})
+    assert "a list of tuples" in advice(Problem.from_graph, type("Roads", (theirs,), {})())
+
+
+def test_the_index_that_igraph_leaves_on_an_edge_is_no_weight():
+    assert not Problem.from_graph(nx.Graph([(0, 1, {"_igraph_index": 7})])).notes
+
+
 def test_a_graph_that_looks_like_clauses(write):
     path = write("-1 0\n1 0\n2 0\n")
     assert "give --format edgelist" in advice(load, path)

@@ -90,6 +90,11 @@ def test_what_is_read_without_a_word(name, text, options, optimum, write):
     assert solve(load(write(text, name), **options)).value == optimum
 
 
+def test_a_bare_d_is_no_exponent(write):
+    with pytest.raises(InputError, match="'1d2' is not a finite number"):
+        load(write("0 1 2\n1 2 1d2\n"))
+
+
 @pytest.mark.parametrize(
     ("text", "offered"),
     [
