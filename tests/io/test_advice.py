@@ -233,6 +233,10 @@ def test_a_subclass_of_a_foreign_graph_that_has_networkxs_methods():
     assert "a list of tuples" in advice(Problem.from_graph, type("Roads", (theirs,), {})())
 
 
+def test_a_graph_in_place_of_the_fields():
+    assert "give it to Problem.from_graph" in advice(Problem.from_ising, GRAPH)
+
+
 def test_the_index_that_igraph_leaves_on_an_edge_is_no_weight():
     assert not Problem.from_graph(nx.Graph([(0, 1, {"_igraph_index": 7})])).notes
 
