@@ -13,6 +13,7 @@ from ubqp._base.clock import Clock
 from ubqp._io.registry import registry
 from ubqp._proof import semidefinite, tree
 from ubqp._proof.node import Reason
+from ubqp._proof.starts import inherited_start, waiting_node
 from ubqp._proof.ways import process
 from ubqp._sdp import cholesky
 from ubqp._solve.run import Request, Run
@@ -110,7 +111,7 @@ def test_past_the_memory_budget_few_nodes_wait(monkeypatch):
     monkeypatch.setattr(semidefinite._Work, "_stalled", lambda *_: True)
 
     def depth_and_most_waiting(memory):
-        monkeypatch.setattr(tree, "MEMORY", memory)
+        monkeypatch.setattr(tree, "available_memory", lambda: memory)
         run, depth = planted("gen-signed-200"), 0
         for _ in range(40):
             job = run.take(math.inf)
@@ -118,9 +119,24 @@ def test_past_the_memory_budget_few_nodes_wait(monkeypatch):
             depth = max(depth, len(job.node.path))
         return depth, run.tree.waiting
 
-    (shallow, many), (deep, few) = map(depth_and_most_waiting, (2**29, -1))
+    (shallow, many), (deep, few) = map(depth_and_most_waiting, (2**32, 1))
     assert few <= deep + 2 < many
     assert shallow < deep
+
+
+@pytest.mark.parametrize("name", ["gen-dense-140", "gen-sparse-200"])
+def test_a_waiting_node_sheds_its_inequalities_and_gets_the_same_back(name, monkeypatch):
+    def child():
+        job = planted(name).take(math.inf)
+        node = process(job, Clock()).open[0]
+        return node, inherited_start(job.part.size, node)
+
+    shed, rebuilt = child()
+    monkeypatch.setattr(semidefinite, "waiting_node", lambda *a: waiting_node(*a[:3], False))
+    whole, kept = child()
+    assert shed.start.inequalities == 0 < whole.start.inequalities
+    assert shed.bytes < 0.7 * whole.bytes
+    np.testing.assert_equal(vars(rebuilt), vars(kept))
 
 
 def test_a_gap_that_is_out_of_reach_ends_the_run(monkeypatch):

@@ -18,6 +18,7 @@ class Node:
     """The solutions of a part that follow `path`. `claim` bounds them; it may be an ancestor's.
 
     `start` is numbered as at the depth `start_depth`. `estimates` are those of a paused node.
+    `bytes` is its share of the memory that it holds together with its siblings.
     """
 
     path: Path
@@ -25,6 +26,7 @@ class Node:
     start: Start | None = None
     start_depth: int = 0
     estimates: tuple[float, ...] = ()
+    bytes: int = 0
 
 
 @dataclass(frozen=True, eq=False)

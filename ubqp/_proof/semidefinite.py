@@ -20,9 +20,9 @@ from ubqp._verify.files import Claim, Path
 
 from .branching import Ranking, on_a_pair
 from .core import SCALE
-from .node import Job, Node, Outcome, Reason
+from .node import Job, Outcome, Reason
 from .optimum import optimum_claim
-from .starts import evidence_of, inherited_start
+from .starts import evidence_of, inherited_start, waiting_node
 
 # A node branches unless PATIENCE more rounds like the last would close it. What the root gains
 # serves the whole tree, so its patience grows by ROOT_PATIENCE for each level that is expected.
@@ -187,10 +187,12 @@ class _Work:
         path, claim = self.node.path, self._best_claim()
         if self.goal.closes(claim):
             return Outcome(Reason.CLOSED, self.goal, closed=[claim], nodes=1)
-        node = Node(path, claim, self.relaxation.state(), len(path))
+        node = waiting_node(path, claim, self.relaxation.state(), claim is not self.claim)
         if reason is Reason.PAUSED:
             return Outcome(reason, self.goal, open=[replace(node, estimates=tuple(self.estimates))])
-        children = [replace(node, path=(*path, *steps)) for steps in self._branches()]
+        branches = self._branches()
+        node = replace(node, bytes=node.bytes // len(branches))
+        children = [replace(node, path=(*path, *steps)) for steps in branches]
         return Outcome(reason, self.goal, open=children, nodes=1)
 
     def _branches(self) -> list[Path]:

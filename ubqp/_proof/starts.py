@@ -1,11 +1,13 @@
 """Warm starts: what a node inherits from its parent, or from a stored claim."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ubqp._sdp.cuts.inequalities import Pool, tidy_cliques
 from ubqp._sdp.cuts.tightened import Start
 from ubqp._sdp.point import unit_rows
-from ubqp._verify.files import Evidence
+from ubqp._verify.files import Claim, Evidence, Path
 from ubqp._verify.optimum import Optimum
 from ubqp._verify.semidefinite import Semidefinite
 
@@ -16,9 +18,20 @@ HEAVIEST = 1e6  # of a stored multiplier, in its unit; float32 could overflow on
 
 
 def evidence_of(y: np.ndarray | None, start: Start) -> Semidefinite:
-    pools = {"clique": start.cliques, "cycle": start.cycles}
-    blocks = [(family, *block) for family, pool in pools.items() for block in pool.blocks()]
+    """Its literals take the narrowest type that holds them, since many claims may wait."""
+    blocks = [
+        (family, literals.astype(np.min_scalar_type(literals.max())), multipliers)
+        for family, pool in (("clique", start.cliques), ("cycle", start.cycles))
+        for literals, multipliers in pool.blocks()
+    ]
     return Semidefinite(y, blocks, start.unit)
+
+
+def waiting_node(path: Path, claim: Claim, state: Start, just_proved: bool) -> Node:
+    """A claim that was just proved from `state` holds its inequalities, so the node sheds them."""
+    start = replace(state, cliques=Pool.of(), cycles=Pool.of()) if just_proved else state
+    claimed = sum(array.nbytes for array in claim.evidence.stored()[1])
+    return Node(path, claim, start, len(path), bytes=start.bytes + claimed)
 
 
 def _start_of(evidence: Evidence) -> Start:
@@ -32,11 +45,20 @@ def _start_of(evidence: Evidence) -> Start:
     return Start(cliques, cycles, evidence.unit, None)
 
 
+def _rebuilt(node: Node) -> tuple[Start, int]:
+    """A start and its depth. The claim supplies what the node has shed, or never had."""
+    own, claim = node.start, node.claim
+    if own is not None and (own.inequalities or node.start_depth != len(claim.path)):
+        return own, node.start_depth
+    start = _start_of(claim.evidence)
+    if own is not None:
+        start = replace(start, V=own.V, fineness=own.fineness, squares=own.squares)
+    return start, len(claim.path)
+
+
 def inherited_start(size: int, node: Node) -> Start:
-    """The node's start, or else its claim's inequalities, taken down the rest of its path."""
-    start, depth, path = node.start, node.start_depth, node.path
-    if start is None:
-        start, depth = _start_of(node.claim.evidence), len(node.claim.path)
+    """The node's start, taken down the rest of its path."""
+    (start, depth), path = _rebuilt(node), node.path
     literals = literal_map(size - depth, path[depth:])
     cycles = start.cycles._replace(literals=literals[start.cycles.literals])
     cliques = start.cliques._replace(

@@ -9,9 +9,11 @@ import heapq
 import math
 from dataclasses import replace
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
+from ubqp._base.machine import available_memory
 from ubqp._model.spins import SpinForm
 from ubqp._verify.files import Claim, Proof
 from ubqp._verify.tree import leaves
@@ -23,7 +25,7 @@ from .parts import label_parts, split
 from .termwise import root_claim
 from .tolerance import Tolerance
 
-MEMORY = 2**29  # bytes of waiting nodes, past which the search goes depth first
+MEMORY_SHARE = 0.2  # of the machine's is for waiting nodes; past that the search goes depth first
 RENT = 0.5  # of an elimination's cost is spent on the tree first
 REVIEW_GROWTH = (1.2, 4.0)  # of the work from one review to the next: the least and the most
 # Nodes within the tolerance get as much work again as all others, and at least so many seconds.
@@ -133,6 +135,10 @@ class Tree:
             self._add(branches, node)
         self._update_bound(branches)
 
+    @cached_property
+    def _most_bytes(self) -> float:
+        return MEMORY_SHARE * available_memory()
+
     def _take_in(self, x: np.ndarray) -> np.ndarray:
         """Improve the parts' goals by x. Returns the best spins of the core."""
         spins = self.form.encode(x)[self.core.kept]
@@ -159,7 +165,7 @@ class Tree:
             return
         if not branches.waiting:
             self._give_a_turn(branches)
-        branches.push(node, dive=node.start is not None and self._bytes > MEMORY)
+        branches.push(node, dive=node.start is not None and self._bytes > self._most_bytes)
         self._count(node, 1)
 
     def _pop(self, branches: Branches) -> Node:
@@ -179,7 +185,7 @@ class Tree:
     def _count(self, node: Node, change: int) -> None:
         self.open += change
         self.waiting += change
-        self._bytes += change * (node.start.bytes if node.start else 0)
+        self._bytes += change * node.bytes
 
     def _close(self, branches: Branches, claim: Claim) -> None:
         if self.keeps_leaves:

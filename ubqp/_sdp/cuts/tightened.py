@@ -77,6 +77,10 @@ class Start:
         return replace(self, cliques=cliques, cycles=cycles)
 
     @property
+    def inequalities(self) -> int:
+        return len(self.cliques.multipliers) + len(self.cycles.multipliers)
+
+    @property
     def bytes(self) -> int:
         arrays = (*self.cliques, *self.cycles, self.V, self.squares)
         return sum(array.nbytes for array in arrays if array is not None)
