@@ -26,11 +26,15 @@ from .starts import evidence_of, inherited_start, waiting_node
 
 # A node branches unless PATIENCE more rounds like the last would close it. What the root gains
 # serves the whole tree, so its patience grows by ROOT_PATIENCE for each level that is expected.
-PATIENCE, ROOT_PATIENCE, MOST_LEVELS = 3, 1.23, 24
+PATIENCE, ROOT_PATIENCE, MOST_LEVELS = 2, 1.23, 24
 STIFF_PATIENCE = 8  # such a node spends its first rounds on meeting the constraints again
 LEAST_ROUNDS, MOST_ROUNDS = 2, 40  # below the root
 FAILURES = 6  # attempts to close a node, after which it branches
 FORGETTING = 0.6  # by which the loss of a failed attempt fades in each round
+# An attempt costs several rounds. It waits while the room below the target is less than AMPLE row
+# norms, and a round still adds the share GROWING to it.
+AMPLE, GROWING = 0.3, 0.05
+EFFORT, MOST_EFFORT = 0.12, 6  # of an attempt, for each root of the rows over the room in row norms
 ROUNDING_EVERY = 4  # rounds
 HYPERPLANES, CLIMBS = 4, 10  # for each rounding, and passes of single flips after it
 SHORTEST_SLICE, LONGEST_SLICE = 0.3, 5.0  # estimated seconds between two proved bounds of a node
@@ -77,7 +81,7 @@ class _Work:
         return self.relaxation.estimates
 
     def run(self) -> Outcome:
-        for _ in self.relaxation.rounds(self._stalled, self.clock):
+        for _ in self.relaxation.rounds(self._stalled):
             self.rounds += 1
             if self.clock.expired():
                 raise OutOfTime
@@ -98,7 +102,9 @@ class _Work:
         if room <= self.loss:
             self.loss *= FORGETTING
             return None
-        fixed = self.relaxation.fix(1 + self.failures // 2, self.clock)
+        if self._room_will_grow(room):
+            return None
+        fixed = self.relaxation.fix(self._effort(room), self.clock)
         self.loss = max(fixed.least - self.estimates[-1], room)
         self.failures += 1
         fine = self._room_is_fine()
@@ -110,6 +116,25 @@ class _Work:
         if claim and claim.bound < self.claim.bound:
             self.claim = claim
         return self.claim if self.goal.closes(self.claim) else None
+
+    def _room_will_grow(self, room: float) -> bool:
+        return room < AMPLE * self.relaxation.row_norm and self._is_falling(room)
+
+    def _is_falling(self, room: float) -> bool:
+        """Whether the estimate falls steadily. That of a stiff or a fine node is too erratic."""
+        if self.objective.stiff or self._room_is_fine():
+            return False
+        return len(self.estimates) < 2 or self.estimates[-2] - self.estimates[-1] > GROWING * room
+
+    def _effort(self, room: float) -> int:
+        """Less room and more rows need better multipliers, and one good attempt beats many.
+
+        But once the estimate is at rest, success is more a matter of chance.
+        """
+        if not self._is_falling(room):
+            return 1 + self.failures // 2
+        needed = EFFORT * math.sqrt(self.relaxation.size * self.relaxation.row_norm / room)
+        return round(min(max(1, needed) + self.failures, MOST_EFFORT))
 
     def _room_is_fine(self) -> bool:
         """Whether float32 can hardly steer a bound to within one step, or the tolerance."""

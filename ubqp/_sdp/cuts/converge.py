@@ -36,7 +36,7 @@ def converge(
     relaxation = Tightened(objective, start, [seed])
     tightening, stalled = clock.share(TIGHTENING), partial(_stalled, relaxation, tol)
     if max_iter > 0:
-        for _ in relaxation.rounds(stalled, tightening):
+        for _ in relaxation.rounds(stalled):
             if tightening.expired() or relaxation.steps >= max_iter:
                 break
     steps, status = relaxation.steps, "time_limit" if tightening.expired() else "max_iter"

@@ -23,12 +23,12 @@ from .lagrangian import BLOCK, CLIQUE_BLOCKS, penalties
 from .lbfgs import WORKSPACE, ascend, shake
 from .objective import Objective, WithSlacks, objective_of
 
-# The values below were tuned on instances of the Biq Mac library. Near them, speed varies little.
-STEPS, UPDATES = 8, 2  # steps for each update of the multipliers, and updates in a round
+# The values below were tuned on the Biq Mac library and on random instances of its classes. Near
+# them, speed varies little.
+STEPS, POLISH_STEPS = 16, 24  # on V: in a round, and for each unit of effort before a proof
 ROOT_ROUNDS = 10  # the least after a cold start
-CLIQUE_PENALTY, CYCLE_PENALTY = 0.18, 1.0  # relative to the norms of an inequality's rows
+CYCLE_PENALTY = 1.0  # relative to the norms of an inequality's rows
 PENALTY_WEIGHT = 0.8  # of a row's penalties beside its norm, in the preconditioner
-POLISH, POLISH_STEPS = 0.3, 12  # lower penalties and more steps let the multipliers settle
 # Noise keeps alive the columns that V does not need yet. Without it they cannot grow back, the
 # multipliers fit a factor of too low a rank, and the proved bound falls far behind the estimate.
 SHAKE = 0.016
@@ -51,6 +51,24 @@ SPARSE_DEGREE = 7  # up to this mean degree, cycles come first
 WIDTHS = (210, 2), (400, 3), (640, 4), (math.inf, 2)
 STIFF_WIDTH = 2 * BLOCK  # constraints leave the optimum a low rank
 SMALL = 48  # rows up to which cliques are cheap in any case
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How the multipliers follow V."""
+
+    updates: int  # of the multipliers, in one ascent
+    clique_penalty: float  # as CYCLE_PENALTY
+    polish: float  # by which all penalties are lowered before a proof, so that V can settle
+    weak: (
+        float  # a clique goes if its multiplier, over its penalty, is below this share of the mean
+    )
+
+
+# With cliques, a bound is good only if V was near its best at the last update. With cycles alone
+# or a stiff objective the problem is nearly a linear programme, and the multipliers matter more.
+CURVED = Pace(updates=1, clique_penalty=0.3, polish=0.4, weak=0.1)
+NEARLY_LINEAR = Pace(updates=2, clique_penalty=0.18, polish=0.3, weak=0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +121,7 @@ def least_work(size: int, entries: int) -> float:
     else:
         step = costs.lagrangian_step(size, entries, 80 * size, _clique_width(size))
         search = costs.clique_search(size, 16 * min(size, SEARCHED_ROWS))
-    return ROOT_ROUNDS * (UPDATES * (STEPS + 1) * step + search)
+    return ROOT_ROUNDS * ((STEPS + 1) * step + search)
 
 
 class Tightened:
@@ -148,6 +166,10 @@ class Tightened:
             return STIFF_WIDTH
         return _clique_width(self.size) if self.uses_cliques else BLOCK
 
+    @property
+    def _pace(self) -> Pace:
+        return CURVED if self.uses_cliques and not self.objective.stiff else NEARLY_LINEAR
+
     def _lay_out(self, V: np.ndarray) -> None:
         """Take V, padded with zeros if it is too narrow, and make room to work on it."""
         shape = self.size, max(self._width, V.shape[1])
@@ -169,9 +191,9 @@ class Tightened:
         if len(self.cliques.literals) + len(self.cycles.literals):
             self.V[:] = self._fixed(1).V
         else:
-            self._advance(1.0, STEPS, Clock())
+            self._advance(1.0, STEPS)
 
-    def rounds(self, stalled: Callable[[], bool], clock: Clock) -> Iterator[None]:
+    def rounds(self, stalled: Callable[[], bool]) -> Iterator[None]:
         """Yield after each round. Where cycles have stalled, cliques join them; then it ends."""
         while True:
             if self.uses_cliques:
@@ -179,7 +201,7 @@ class Tightened:
             if self.uses_cycles:
                 self._add_cycles()
             self._soften()
-            self.estimates.append(self._advance(1.0, self.care * STEPS, clock))
+            self.estimates.append(self._advance(1.0, self.care * STEPS))
             yield
             if stalled():
                 if not self.can_escalate:
@@ -189,8 +211,10 @@ class Tightened:
 
     def fix(self, effort: int, clock: Clock) -> Fixed:
         """Let the multipliers settle, with work in proportion to `effort`, and fix them."""
+        while effort > 1 and self._step_cost() * POLISH_STEPS * effort > clock.left():
+            effort -= 1  # the ascent does not look at the clock
         self._soften()
-        self._advance(POLISH, POLISH_STEPS * effort, clock)
+        self._advance(self._pace.polish, POLISH_STEPS * effort)
         self._soften()
         return self._fixed(1 if clock.expired() else effort)
 
@@ -221,6 +245,7 @@ class Tightened:
         np.matmul(self.V, self.V.T.copy(), out=self._X[:, : self.size])
         np.fill_diagonal(self._X, np.nan)
         rows, least = min(self.size, SEARCHED_ROWS), LEAST_CLIQUE * self._fineness
+        self._drop_weak_cliques()
         sizes = CLIQUE_PLAN if self._spread() > HEPTAGON_SPREAD else CLIQUE_PLAN[:-1]
         plan = np.array(sizes, np.int64) * (1, rows, 1)
         found = find_cliques(self._X, tuple(self.cliques), plan, least, self._seed())
@@ -231,30 +256,39 @@ class Tightened:
         self._fineness = min(1.0, max(FINEST, self._fineness * (FINER if scarce else COARSER)))
         self.work += costs.clique_search(self.size, int(plan[:, 1].sum()))
 
+    def _drop_weak_cliques(self) -> None:
+        """They would cost as much as the others, in every step and in the stored proof."""
+        start, literals, multipliers = self.cliques
+        penalty = penalties(start, literals, self._norms, 1.0, np.zeros_like(self._norms))
+        strengths = multipliers / penalty
+        mean = strengths.sum() / max(1, np.count_nonzero(strengths))
+        multipliers[strengths < self._pace.weak * mean] = 0
+
     def _add_cycles(self) -> None:
         budget = CYCLE_BUDGET * len(self._rows[1])
         found = find_cycles(self._rows, self.V, budget, CYCLE_REACH, LEAST_CYCLE, self._seed())
         self.cycles = self.cycles.renewed(found)
         self.work += costs.cycle_search(budget)
 
-    def _advance(self, softening: float, steps: int, clock: Clock) -> float:
-        """Shake V, and update the multipliers UPDATES times."""
-        spread = self._spread()
+    def _advance(self, softening: float, steps: int) -> float:
+        """Shake V, take some steps on it, and update the multipliers."""
+        spread, pace = self._spread(), self._pace
         row_penalties, pools = np.zeros(self.size, np.float32), []
-        for pool, rate in ((self.cliques, CLIQUE_PENALTY), (self.cycles, CYCLE_PENALTY)):
+        for pool, rate in ((self.cliques, pace.clique_penalty), (self.cycles, CYCLE_PENALTY)):
             penalty = penalties(*pool[:2], self._norms, softening * rate, row_penalties)
             pools.append((*pool, penalty * spread**HARDENING, np.empty_like(penalty)))
         scales = 1 / (self._norms + PENALTY_WEIGHT * row_penalties)
         shake(self.V, softening * SHAKE * spread**0.5, NOISE, self._seed(), self._room[0])
-        literals = len(self.cliques.literals) + len(self.cycles.literals)
-        cost = costs.lagrangian_step(self.size, len(self._rows[1]), literals, self.V.shape[1])
-        for _ in range(UPDATES):
-            value = ascend(self._rows, *pools, self.V, scales, steps, self._room)
-            self.steps += steps
-            self.work += (steps + 1) * cost + costs.ROUND_OVERHEAD
-            if clock.expired():
-                break
+        stretch = steps // pace.updates
+        for _ in range(pace.updates):
+            value = ascend(self._rows, *pools, self.V, scales, stretch, self._room)
+            self.work += (stretch + 1) * self._step_cost() + costs.ROUND_OVERHEAD
+        self.steps += steps
         return float(value) * self.unit + self.objective.lift
+
+    def _step_cost(self) -> float:
+        literals = len(self.cliques.literals) + len(self.cycles.literals)
+        return costs.lagrangian_step(self.size, len(self._rows[1]), literals, self.V.shape[1])
 
     def with_slacks(self, state: Start) -> WithSlacks:
         return self.objective.with_slacks(state.cliques, state.cycles, self.unit)
@@ -285,5 +319,5 @@ def warm_up_cuts() -> None:
     triangle = objective_of(3, (corners, np.roll(corners, 1), -np.ones(3)))
     relaxation = Tightened(triangle, Start.cold(), [0])
     relaxation.uses_cycles = True
-    next(relaxation.rounds(lambda: False, Clock()))
+    next(relaxation.rounds(lambda: False))
     relaxation.fix(1, Clock())
