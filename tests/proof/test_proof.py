@@ -9,6 +9,7 @@ import pytest
 import ubqp
 from benchmarks import trees
 from ubqp import Problem, solve, verify
+from ubqp._base import costs
 from ubqp._base.clock import Clock
 from ubqp._io.registry import registry
 from ubqp._proof import semidefinite, tree
@@ -16,6 +17,7 @@ from ubqp._proof.node import Reason
 from ubqp._proof.starts import inherited_start, waiting_node
 from ubqp._proof.ways import process
 from ubqp._sdp import cholesky
+from ubqp._solve.loop import Loop
 from ubqp._solve.run import Request, Run
 from ubqp._verify.files import read_proof, read_result
 
@@ -137,6 +139,22 @@ def test_a_waiting_node_sheds_its_inequalities_and_gets_the_same_back(name, monk
     assert shed.start.inequalities == 0 < whole.start.inequalities
     assert shed.bytes < 0.7 * whole.bytes
     np.testing.assert_equal(vars(rebuilt), vars(kept))
+
+
+def test_no_node_is_begun_whose_setup_would_outlast_the_time(monkeypatch):
+    job = planted("gen-dense-60").take(math.inf)
+    monkeypatch.setattr(costs, "node_setup", lambda terms: 100.0)
+    outcome = process(job, Clock.after(99))
+    assert (outcome.reason, outcome.open) == (Reason.OUT_OF_TIME, [job.node])
+    assert process(job, Clock.after(200)).reason is not Reason.OUT_OF_TIME
+
+
+@pytest.mark.parametrize(("seconds", "expected"), [(0.0, True), (100.0, False)])
+def test_no_tree_is_planted_whose_setup_would_outlast_the_time(seconds, expected, monkeypatch):
+    monkeypatch.setattr(costs, "tree_setup", lambda edges: seconds)
+    run = Run(ubqp.load("gen-dense-60"), Request(time_limit=60))
+    Loop(run).ground.plant(math.inf)
+    assert (run.tree is not None) == expected
 
 
 def test_a_gap_that_is_out_of_reach_ends_the_run(monkeypatch):

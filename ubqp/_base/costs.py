@@ -84,6 +84,16 @@ def trial_order(spins: int, edges: int) -> float:
     return 1e-4 + 4e-7 * spins + 2e-8 * edges
 
 
+def tree_setup(edges: int) -> float:
+    """Listing the exact terms, of which a QUBO has three for an edge, and splitting them up."""
+    return 1.5e-6 * edges
+
+
+def node_setup(terms: int) -> float:
+    """Merging a part's terms along a path, and assembling them."""
+    return 2e-7 * terms
+
+
 def exact_reductions(removed: int, terms: int) -> float:
     """In Python's integers."""
     return 5e-6 * removed + 2e-6 * terms

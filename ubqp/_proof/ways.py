@@ -6,6 +6,7 @@ evidence of its claims is checked by a module of the verifier.
 
 from dataclasses import replace
 
+from ubqp._base import costs
 from ubqp._base.blas import serial_blas
 from ubqp._base.clock import Clock
 
@@ -16,6 +17,8 @@ WAYS = termwise.close, elimination.close, semidefinite.close  # the last takes a
 
 
 def process(job: Job, clock: Clock) -> Outcome:
+    if clock.left() < costs.node_setup(len(job.part.terms[2])):  # which never looks at the clock
+        return Outcome(Reason.OUT_OF_TIME, job.goal, open=[job.node])
     with serial_blas():  # some libraries have a setting for each thread
         return next(outcome for way in WAYS if (outcome := way(job, clock)))
 

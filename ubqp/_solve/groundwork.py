@@ -97,6 +97,7 @@ class Groundwork:
             return
         whole_failed = incumbent.certificate.kind == "probabilistic"
         most = min(cholesky.MAX_ROWS, (MUCH_SMALLER if whole_failed else 1) * self.form.size)
+        seconds = min(seconds, self.clock.left() - costs.tree_setup(self.edges))
         if self.spins <= most and self.first_slice <= seconds:
             self._plant()
 
