@@ -20,6 +20,7 @@ from . import (
     search,
     soundness,
     structure,
+    tree_sizes,
     trees,
 )
 from .measure import OUTPUT, Part
@@ -37,6 +38,7 @@ PARTS: dict[str, Part] = {
         soundness,
         trees,
         long_proofs,
+        tree_sizes,
     )
     for name, part in module.PARTS.items()
 }

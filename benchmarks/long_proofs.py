@@ -109,5 +109,5 @@ def on_cluster(name: str) -> Iterator[Row]:
 
 PARTS: dict[str, Part] = {
     "proof-cluster": (on_cluster, ["bqp250-8", "be200.8.4"]),
-    "proof-long": (long_proof, ["bqp500-3"]),
+    "proof-long": (long_proof, ["bqp500-3", "bqp500-10"]),
 }

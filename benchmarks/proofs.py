@@ -13,12 +13,22 @@ import ubqp
 from ubqp._solve.incumbent import Solution
 from ubqp.study import Case, published
 
-from . import exact_peers
+from . import exact_peers, fresh
 from .measure import OUTPUT, Part, Row, repeated, timed, value
 
-# One of each family of rudy, the two smallest of be, and one of bqp250
-RACE = ["g05_80.0", "g05_100.5", "pm1s_100.0", "pm1d_80.0", "w01_100.0", "w05_100.0"]
-RACE += ["pw01_100.0", "w09_100.0", "be100.1", "be120.3.5", "bqp250-3"]
+# The rule: of each class of rudy, be and bqp250 that LIBRARY has, its first instance there and a
+# fresh one. Only be200.8 is left out, for the time that BiqBin would take.
+CLASSES = {
+    **{kind: f"{kind}.0" for kind in ("g05_60", "g05_80", "g05_100")},
+    **{kind: f"{kind}.0" for kind in ("pm1d_80", "pm1d_100", "pm1s_100")},
+    **{kind: f"{kind}.0" for kind in ("pw01_100", "pw09_100", "w01_100", "w05_100", "w09_100")},
+    "be100": "be100.1",
+    "be120.3": "be120.3.5",
+    "be150.8": "be150.8.1",
+    "be250": "be250.1",
+    "bqp250": "bqp250-1",
+}
+RACE = [*CLASSES.values(), *(f"{fresh.PREFIX}{kind} 1" for kind in CLASSES)]
 LIBRARY = [
     *(f"bqp250-{k}" for k in range(1, 11)),
     *("G11", "G12", "G13"),
@@ -49,7 +59,7 @@ def proved(
 
 
 def race(name: str) -> Iterator[Row]:
-    problem = ubqp.load(name)
+    problem = fresh.load(name)
     yield from (proved(problem, PATIENCE, seed, threads=1)[0] for seed in range(SEEDS))
     if shutil.which("biqbin"):
         seconds, nodes, x = exact_peers.biqbin(problem)
