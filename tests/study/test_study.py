@@ -10,6 +10,7 @@ from scipy import stats
 
 import ubqp
 from benchmarks.measure import value
+from ubqp import study
 from ubqp._io.registry import locate
 from ubqp._study import cache, control, latex, tables
 from ubqp._study.batch.execute import run_job
@@ -112,3 +113,19 @@ def test_a_sample_of_the_records_is_recomputed(row, real):
         assert fresh["mean"] == pytest.approx(stored["mean"], abs=6 * sigma / trials**0.5)
         assert fresh["expected"] == pytest.approx(stored["expected"], abs=3 * sigma / trials**0.5)
         assert fresh["objective"] == pytest.approx(stored["objective"], rel=2e-6)
+
+
+def test_a_rank_that_only_the_narrowed_start_fits_is_unexplained():
+    cells = pd.DataFrame({"method": ["fits", "narrowed", "neither"], "rank_paper": [11, 9, 8]})
+    cells = cells.assign(instance="G1", start="sdplr", table="gset-sdplr", rank=10)
+    ranks_from = {"1e-03": 12, "1e-08": 10, "narrower": 9}
+    record = {"instance": "G1", "sense": "max", "settings": {"start": "sdplr"}}
+    record["spectra"] = [{"method": method, "ranks": [10] * 9} for method in cells["method"]]
+    record["starts"] = [
+        {"method": method, "accuracy": accuracy, "rank": rank}
+        for method in cells["method"]
+        for accuracy, rank in ranks_from.items()
+    ]
+    explained = study.explain_ranks(cells, [record])
+    assert explained["reason"].tolist() == ["start", "unexplained", "unexplained"]
+    assert explained["narrowed"].tolist() == [False, True, False]

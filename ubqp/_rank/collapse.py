@@ -82,7 +82,14 @@ def collapse(
     stages: int = 100,
     sweeps: int = 16,
 ) -> Collapse:
-    """Maximise tr(A V V') - lambda f(V'V) over unit rows, raising lambda until V has rank one.
+    """Lower the rank of a factor V to one, guided by the objective.
+
+    Each stage turns V to its principal axes, and ascends over unit rows
+
+        tr(A V V') + lambda * sum of c_i p_k V_ik^2.
+
+    The reward p_k of a column comes from the slope of a surrogate f of the rank, and c_i is the
+    length of row i of A V at the start. lambda grows from stage to stage.
 
     A sweep costs O(edges x rank). No hyperplane is drawn and no local search is run.
 

@@ -1,5 +1,6 @@
 """How firmly the data determine a rank, and why one differs from the paper's."""
 
+import numpy as np
 import pandas as pd
 
 from ubqp._sdp.point import Point
@@ -11,6 +12,7 @@ from .tables import CELL, frame
 
 ACCURACIES = [1e-3, 1e-4, 1e-5, 1e-8]
 REASONS = ["equal", "tolerance", "columns swapped", "start", "unexplained"]
+NARROWER = "narrower"  # in place of an accuracy
 _SWAP = {"schatten_0.1": "schatten_0.01", "schatten_0.01": "schatten_0.1"}
 
 
@@ -22,13 +24,13 @@ def spectra(case: Case) -> list[Record]:
 def other_starts(case: Case) -> list[Record]:
     """The ranks from low-rank starts solved to each of ACCURACIES, and from a narrower start.
 
-    That one is the most accurate start less its smallest singular value: what a solver returns
-    if it lowers its rank one step too far.
+    That one is the most accurate start less its smallest singular value. It stands for a solver
+    that lowers its rank one step too far, which is a conjecture about the paper's.
     """
     seed = case.settings["seed"]
     starts = {f"{tol:.0e}": relax(case.problem, tol=tol, seed=seed).point for tol in ACCURACIES}
     tight = list(starts.values())[-1]
-    starts["narrower"] = Point.from_factor(tight.F[:, : max(1, tight.rank() - 1)])
+    starts[NARROWER] = Point.from_factor(tight.F[:, : max(1, tight.rank() - 1)])
     rows = []
     for accuracy, start in starts.items():
         points = {"sdp": start} | {m: run.point for m, run in case.descend_from(start).items()}
@@ -41,10 +43,16 @@ def explain(cells: pd.DataFrame, records: list[Record]) -> pd.DataFrame:
 
     "tolerance": it is our rank at a tolerance within 25% of 1e-4. "columns swapped": so it is,
     for the other Schatten exponent, in a Beasley table. "start": it lies between our ranks from
-    starts of different accuracy.
+    starts of different accuracy, the least of which is `min` and the largest `max`.
+
+    The narrower start is no reason. `narrowed` marks the unexplained ranks that would lie in that
+    range if it were counted too.
     """
     ranks = frame(records, "spectra").set_index(CELL)["ranks"]
-    starts = frame(records, "starts").groupby(CELL)["rank"].agg(["min", "max"])
+    starts = frame(records, "starts")
+    made_up = starts["accuracy"] == NARROWER
+    solved = starts[~made_up].groupby(CELL)["rank"].agg(["min", "max"])
+    narrower = starts[made_up].set_index(CELL)["rank"].rename("narrower")
     low, high = TOLERANCES.index(1.25e-4), TOLERANCES.index(8e-5)
 
     def reason(cell: pd.Series) -> str:
@@ -53,15 +61,21 @@ def explain(cells: pd.DataFrame, records: list[Record]) -> pd.DataFrame:
             return bool(found and found[low] <= cell["rank_paper"] <= found[high])
 
         swapped = cell["table"].startswith("beasley") and within(_SWAP.get(cell["method"], ""))
-        least, most = min(cell["min"], cell["rank"]), max(cell["max"], cell["rank"])
         holds = [
             cell["rank"] == cell["rank_paper"],
             within(cell["method"]),
             swapped,
-            least <= cell["rank_paper"] <= most,
+            _spanned(cell, ["rank", "min", "max"]),
             True,
         ]
         return REASONS[holds.index(True)]
 
-    cells = cells.dropna(subset="rank_paper").join(starts, on=CELL, how="inner")
-    return cells.assign(reason=[reason(cell) for _, cell in cells.iterrows()])
+    cells = cells.dropna(subset="rank_paper").join(solved.join(narrower), on=CELL, how="inner")
+    cells = cells.assign(reason=[reason(cell) for _, cell in cells.iterrows()])
+    would_fit = [_spanned(cell, ["rank", "min", "max", "narrower"]) for _, cell in cells.iterrows()]
+    return cells.assign(narrowed=cells["reason"].eq("unexplained") & np.array(would_fit, bool))
+
+
+def _spanned(cell: pd.Series, ours: list[str]) -> bool:
+    """Whether the paper's rank lies between the least and the largest of these of our ranks."""
+    return bool(cell[ours].min() <= cell["rank_paper"] <= cell[ours].max())

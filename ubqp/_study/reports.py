@@ -86,6 +86,7 @@ class TablesReport(Report):
         counts = counts.reindex(columns=ranks.REASONS, fill_value=0).rename(index=tables.TABLES)
         names = ["RanksEqual", "RanksTolerance", "RanksSwapped", "RanksStart", "RanksUnexplained"]
         self._numbers |= dict(zip(names, counts.sum(), strict=True))
+        self._numbers["RanksNarrowed"] = explained["narrowed"].sum()
         self._numbers["Cells"] = len(explained)
         self._numbers["Rows"] = explained.groupby(["instance", "start"]).ngroups
         return counts.rename_axis(index=None, columns=None)
