@@ -73,6 +73,8 @@ class Benchmarks(Report):
             "quality": self._note_quality,
             "proof-race": self._note_race,
             "proof-gaps": self._note_gaps,
+            "structure-networks": self._note_networks,
+            "structure-tournaments": self._note_tournaments,
         }
         for part, note in notes.items():
             if part in self:
@@ -95,6 +97,7 @@ class Benchmarks(Report):
         if ratios is not None:
             self._numbers["RaceCount"] = len(ratios)
             self._numbers["FasterThanBiqBin"] = f"{np.exp(np.log(ratios).mean()):.0f}"
+            self._numbers["RaceRange"] = _range(ratios)
 
     def _note_gaps(self) -> None:
         gaps = self.gaps()
@@ -105,3 +108,22 @@ class Benchmarks(Report):
             "LargestGap": f"{gaps['tightened'].max():.1f}%",
             "Proved": (gaps["tightened"] == 0).sum(),
         }
+
+    def _note_networks(self) -> None:
+        seconds = self["structure-networks"].pivot_table("seconds", "case", "solver", "median")
+        macros = {"ubqp, plain": "NetworkSeconds", "TreeDecompositionSolver": "NetworkPeerSeconds"}
+        for solver, macro in macros.items():
+            if solver in seconds:
+                self._numbers[macro] = _range(seconds[solver])
+
+    def _note_tournaments(self) -> None:
+        rows = self["structure-tournaments"]
+        self._numbers |= {
+            "TournamentsProved": f"{rows['status'].eq('optimal').sum()} of {len(rows)}",
+            "TournamentSeconds": _range(rows["seconds"]),
+        }
+
+
+def _range(figures: pd.Series) -> str:
+    """From the least to the largest, to two digits."""
+    return " to ".join(f"{float(f'{end:.2g}'):g}" for end in (figures.min(), figures.max()))

@@ -195,7 +195,17 @@ class Case:
         fields = {name: getattr(best, name) for name in names}
         self.record("proof", **fields, seconds=round(best.seconds, 2), plain=plain, x=pack(best.x))
 
-    def record_tightened(self, points: Mapping[str, Point], cuts: Roundings) -> None:
+    def record_tightened(
+        self,
+        points: Mapping[str, Point],
+        cuts: Roundings,
+        relaxations: Mapping[str, Relaxation] | None = None,
+    ) -> None:
+        """A point that one of the `relaxations` gave is recorded with how far that was solved."""
+        solved = {
+            name: {"status": sdp.status, "bound": sdp.bound, "steps": sdp.iterations}
+            for name, sdp in (relaxations or {}).items()
+        }
         cells = [
             {
                 "method": name,
@@ -203,6 +213,7 @@ class Case:
                 "expected": expected_value(self.problem, points[name]),
                 "best": cut.value,
                 "std": cut.std,
+                **solved.get(name, {}),
             }
             for name, cut in cuts.items()
         ]
