@@ -34,7 +34,8 @@ FORGETTING = 0.6  # by which the loss of a failed attempt fades in each round
 # An attempt costs several rounds. It waits while the room below the target is less than AMPLE row
 # norms, and a round still adds the share GROWING to it.
 AMPLE, GROWING = 0.3, 0.05
-EFFORT, MOST_EFFORT = 0.12, 6  # of an attempt, for each root of the rows over the room in row norms
+# The effort of an attempt is EFFORT * sqrt(rows / room), with the room measured in row norms.
+EFFORT, MOST_EFFORT = 0.12, 6
 ROUNDING_EVERY = 4  # rounds
 HYPERPLANES, CLIMBS = 4, 10  # for each rounding, and passes of single flips after it
 SHORTEST_SLICE, LONGEST_SLICE = 0.3, 5.0  # estimated seconds between two proved bounds of a node

@@ -60,9 +60,8 @@ class Pace:
     updates: int  # of the multipliers, in one ascent
     clique_penalty: float  # as CYCLE_PENALTY
     polish: float  # by which all penalties are lowered before a proof, so that V can settle
-    weak: (
-        float  # a clique goes if its multiplier, over its penalty, is below this share of the mean
-    )
+    # A clique is dropped if its multiplier, over its penalty, is below this share of the mean.
+    weak: float
 
 
 # With cliques, a bound is good only if V was near its best at the last update. With cycles alone
