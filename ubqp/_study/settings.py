@@ -8,7 +8,8 @@ from ubqp._base.errors import check_choice, check_integer, check_real, check_swi
 from ubqp._rank.collapse import PENALTIES
 from ubqp._rank.surrogates import Schatten, SingularValues, Surrogate
 
-# Raise this with any change that alters a record. Batches and caches are then recomputed.
+# Raise this with any change that alters a record of the paper's protocol or of collapse. It makes
+# users recompute all their batches and caches, so a faster proof or a tighter bound is no reason.
 RESULTS_VERSION = 1
 STARTS = {"sdplr": "lowrank", "cvx": "cvxpy"}  # the paper's names, and our solvers
 
