@@ -73,6 +73,7 @@ class Benchmarks(Report):
             "quality": self._note_quality,
             "proof-race": self._note_race,
             "proof-gaps": self._note_gaps,
+            "proof-long": self._note_long_proofs,
             "structure-networks": self._note_networks,
             "structure-tournaments": self._note_tournaments,
         }
@@ -94,10 +95,27 @@ class Benchmarks(Report):
 
     def _note_race(self) -> None:
         ratios = self.ratios(self["proof-race"]).get("BiqBin / ours")
-        if ratios is not None:
-            self._numbers["RaceCount"] = len(ratios)
-            self._numbers["FasterThanBiqBin"] = f"{np.exp(np.log(ratios).mean()):.0f}"
-            self._numbers["RaceRange"] = _range(ratios)
+        if ratios is None:
+            return
+        fresh = ratios.index.str.startswith("fresh ")
+        samples = {"Race": ratios, "Library": ratios[~fresh], "Fresh": ratios[fresh]}
+        for name, own in samples.items():
+            if not own.empty:
+                self._numbers[f"{name}Count"] = len(own)
+                self._numbers[f"{name}Range"] = _range(own)
+                self._numbers[f"{name}Mean"] = f"{np.exp(np.log(own).mean()):.0f}"
+
+    def _note_long_proofs(self) -> None:
+        rows = self["proof-long"]
+        proved = rows.loc[rows["status"] == "optimal", "case"]
+        if proved.empty:
+            return
+        seconds = rows.pivot_table("seconds", "case", "what", "sum").loc[proved]
+        self._numbers |= {
+            "LongProved": " and ".join(proved),
+            "LongMinutes": _range(seconds["piece"] / 60),
+            "LongVerified": _range(seconds["verified"]),
+        }
 
     def _note_gaps(self) -> None:
         gaps = self.gaps()
