@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from ubqp._base.errors import InputError
 
@@ -103,7 +104,7 @@ class Benchmarks(Report):
             if not own.empty:
                 self._numbers[f"{name}Count"] = len(own)
                 self._numbers[f"{name}Range"] = _range(own)
-                self._numbers[f"{name}Mean"] = f"{np.exp(np.log(own).mean()):.0f}"
+                self._numbers[f"{name}Mean"] = f"{stats.gmean(own):.0f}"
 
     def _note_long_proofs(self) -> None:
         rows = self["proof-long"]
