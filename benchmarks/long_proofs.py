@@ -18,7 +18,7 @@ from ubqp._verify.files import read_result
 from .measure import Part, Row, timed, value
 
 FOLDER = Path("ubqp-output", "proofs")  # the proof stays here, so that a later run goes on from it
-PIECE = 600  # seconds
+PIECE = 3600  # seconds; each further piece first checks the whole proof so far
 MOST = float(os.environ.get("UBQP_PROOF_SECONDS", 7200))
 WORKERS = (1, 2, 16, 64, 256, 1024)
 # Assumed seconds for each task: its way there and back, and what the client spends on it
@@ -109,5 +109,5 @@ def on_cluster(name: str) -> Iterator[Row]:
 
 PARTS: dict[str, Part] = {
     "proof-cluster": (on_cluster, ["bqp250-8", "be200.8.4"]),
-    "proof-long": (long_proof, ["bqp500-3", "bqp500-10"]),
+    "proof-long": (long_proof, ["bqp500-3", "bqp500-10", "bqp500-2"]),
 }
