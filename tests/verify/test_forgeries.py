@@ -164,11 +164,13 @@ def mutated(claim, rng):
     if not isinstance(evidence, Semidefinite):
         other = rng.choice(list(trees.DAMAGES.values()))(claim, rng)
         return [other] if other else []
+    if rng.random() < 0.1:  # a weaker claim below it, which no leaf uses
+        below = (*claim.path, (0, int(rng.choice([5, 30, 999])), 1))
+        return [claim, replace(claim, path=below, bound=claim.bound + 2)]
     blocks = evidence.inequalities
     changed = [
         {"part": claim.part + int(rng.integers(-1, 2))},
         {"path": (*claim.path, step)},
-        {"path": (*claim.path, (0, int(rng.choice([5, 30, 999])), 1)), "bound": claim.bound + 2},
         {"path": (step, *claim.path[1:])},
         {"path": claim.path[:-1]},
         {"path": claim.path[::-1]},
