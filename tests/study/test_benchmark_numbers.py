@@ -5,6 +5,16 @@ import re
 from ubqp import study
 from ubqp._study.records import environment, write_record
 
+PROOFS = [
+    {"case": "long", "what": "piece", "seconds": 600, "processor": 1200, "status": "time_limit"},
+    {"case": "long", "what": "piece", "seconds": 120, "processor": 240, "status": "optimal"},
+    {"case": "long", "what": "verified", "seconds": 90},
+    {"case": "open", "what": "piece", "seconds": 600, "processor": 1200, "status": "time_limit"},
+    {"case": "open", "what": "verified", "seconds": 30},
+    {"case": "brief", "what": "piece", "seconds": 60, "processor": 100, "status": "optimal"},
+    {"case": "brief", "what": "verified", "seconds": 6},
+]
+
 
 def numbers_of(part, rows, folder):
     record = {"environment": environment(), "rows": rows}
@@ -25,13 +35,14 @@ def test_the_race_keeps_fresh_instances_apart_from_the_librarys(tmp_path):
 
 
 def test_only_a_finished_proof_counts_and_with_all_its_pieces(tmp_path):
-    rows = [
-        {"case": "done", "what": "piece", "seconds": 600, "status": "time_limit"},
-        {"case": "done", "what": "piece", "seconds": 120, "status": "optimal"},
-        {"case": "done", "what": "verified", "seconds": 7},
-        {"case": "open", "what": "piece", "seconds": 600, "status": "time_limit"},
-        {"case": "open", "what": "verified", "seconds": 30},
-    ]
-    numbers = numbers_of("proof-long", rows, tmp_path)
-    assert numbers["LongProved"] == "done"
-    assert (numbers["LongMinutes"], numbers["LongVerified"]) == ("12 to 12", "7 to 7")
+    numbers = numbers_of("proof-long", PROOFS, tmp_path)
+    assert numbers["LongProved"] == "long and brief"
+    assert (numbers["LongMinutes"], numbers["LongVerified"]) == ("12 and 1", "1.5 and 0.1")
+
+
+def test_estimates_are_quoted_for_open_instances_and_checked_on_proved_ones(tmp_path):
+    numbers_of("proof-long", PROOFS, tmp_path)
+    seconds = {"long": [400, 560], "brief": [200], "open": [3600, 10800], "untried": [36000]}
+    rows = [{"case": case, "processor": own} for case in seconds for own in seconds[case]]
+    numbers = numbers_of("proof-estimates", rows, tmp_path)
+    assert (numbers["EstimatedHours"], numbers["MeasuredOverEstimated"]) == ("2 to 10", "0.5 to 3")

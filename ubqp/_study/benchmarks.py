@@ -1,5 +1,6 @@
 """The records of `make benchmarks`, as tables."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -75,6 +76,7 @@ class Benchmarks(Report):
             "proof-race": self._note_race,
             "proof-gaps": self._note_gaps,
             "proof-long": self._note_long_proofs,
+            "proof-estimates": self._note_estimates,
             "structure-networks": self._note_networks,
             "structure-tournaments": self._note_tournaments,
         }
@@ -107,16 +109,30 @@ class Benchmarks(Report):
                 self._numbers[f"{name}Mean"] = f"{stats.gmean(own):.0f}"
 
     def _note_long_proofs(self) -> None:
-        rows = self["proof-long"]
-        proved = rows.loc[rows["status"] == "optimal", "case"]
-        if proved.empty:
+        rows = self._finished_proofs()
+        if rows.empty:
             return
-        seconds = rows.pivot_table("seconds", "case", "what", "sum").loc[proved]
+        minutes = rows.pivot_table("seconds", "case", "what", "sum", sort=False) / 60
         self._numbers |= {
-            "LongProved": " and ".join(proved),
-            "LongMinutes": _range(seconds["piece"] / 60),
-            "LongVerified": _range(seconds["verified"]),
+            "LongProved": _listed(minutes.index),
+            "LongMinutes": _listed(map(_rounded, minutes["piece"])),
+            "LongVerified": _listed(map(_rounded, minutes["verified"])),
         }
+
+    def _note_estimates(self) -> None:
+        """The finished proofs are the control."""
+        if "proof-long" not in self:
+            return
+        estimated = self["proof-estimates"].groupby("case")["processor"].mean()
+        measured = self._finished_proofs().groupby("case")["processor"].sum()
+        self._numbers |= {
+            "EstimatedHours": _range(estimated.drop(measured.index, errors="ignore") / 3600),
+            "MeasuredOverEstimated": _range(measured / estimated),
+        }
+
+    def _finished_proofs(self) -> pd.DataFrame:
+        rows = self["proof-long"]
+        return rows[rows["case"].isin(rows.loc[rows["status"] == "optimal", "case"])]
 
     def _note_gaps(self) -> None:
         gaps = self.gaps()
@@ -143,6 +159,15 @@ class Benchmarks(Report):
         }
 
 
+def _rounded(figure: float) -> str:
+    """To two digits."""
+    return f"{float(f'{figure:.2g}'):g}"
+
+
 def _range(figures: pd.Series) -> str:
-    """From the least to the largest, to two digits."""
-    return " to ".join(f"{float(f'{end:.2g}'):g}" for end in (figures.min(), figures.max()))
+    return f"{_rounded(figures.min())} to {_rounded(figures.max())}"
+
+
+def _listed(words: Iterable[str]) -> str:
+    *others, last = words
+    return f"{', '.join(others)} and {last}" if others else last
