@@ -109,10 +109,9 @@ def test_a_worker_whose_folder_holds_the_instance_downloads_nothing(site, real, 
 
 def test_a_proof_survives_a_killed_worker_and_uses_one_that_joins(site, tmp_path, caplog):
     problem, path = ubqp.load("gen-dense-150-2"), tmp_path / "best.json"
-    site.start("doomed")
     with ThreadPoolExecutor(1) as thread:
         run = thread.submit(ubqp.solve, problem, 300, gap=0, output=path, scheduler=site.address)
-        site.start("other")
+        site.start("doomed", "other")  # together, or the first could finish the proof alone
         site.wait_until_both_run("explore", run)
         site.workers["doomed"].kill()
         best = run.result()
