@@ -20,6 +20,7 @@ from .measure import Part, Row, timed, value
 FOLDER = Path("ubqp-output", "proofs")  # the proof stays here, so that a later run goes on from it
 PIECE = 3600  # seconds; each further piece first checks the whole proof so far
 MOST = float(os.environ.get("UBQP_PROOF_SECONDS", 7200))
+CLUSTER_LIMIT = 600  # seconds for a proof on the cluster; each should end well within it
 WORKERS = (1, 2, 16, 64, 256, 1024)
 # Assumed seconds for each task: its way there and back, and what the client spends on it
 LATENCY, CLIENT = 0.02, 0.005
@@ -102,7 +103,9 @@ def on_cluster(name: str) -> Iterator[Row]:
             address = cluster.scheduler_address
             ubqp.solve(ubqp.load("gen-signed-100"), 3, gap=0, scheduler=address)
             for seed in range(3):
-                best = ubqp.solve(problem, PIECE, seed, 1, gap=0, scheduler=address, progress=False)
+                best = ubqp.solve(
+                    problem, CLUSTER_LIMIT, seed, 1, gap=0, scheduler=address, progress=False
+                )
                 row = {"workers": workers, "seed": seed, "seconds": round(best.seconds, 2)}
                 yield row | {"nodes": best.nodes, "status": best.status}
 
