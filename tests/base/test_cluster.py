@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -53,10 +54,10 @@ class Site:
         (package / "__init__.py").write_text("__version__ = '0.0.1'")
         self.start("outdated")
 
-    def wait_until_both_run(self, word, future):
+    def wait_until_running(self, count, word, future):
         while not future.done():
             tasks = [str(stacks) for stacks in self.client.call_stack().values()]
-            if sum(word in text for text in tasks) == 2:
+            if sum(word in text for text in tasks) == count:
                 return
             time.sleep(0.02)
         pytest.fail(f"it ended too soon, with {future.result()}")
@@ -90,7 +91,7 @@ def test_a_batch_gives_the_local_records_although_a_worker_dies(site, tmp_path, 
     with ThreadPoolExecutor(1) as thread:
         output = ["--output", str(tmp_path / "remote"), "--scheduler", site.address]
         batch = thread.submit(main, [*words, *output])
-        site.wait_until_both_run("run_job", batch)
+        site.wait_until_running(2, "run_job", batch)
         graph.unlink()  # what is left must be read from the bytes that the job carries
         site.workers["doomed"].kill()
         assert batch.result(300) == 0
@@ -107,12 +108,28 @@ def test_a_worker_whose_folder_holds_the_instance_downloads_nothing(site, real, 
     assert cli("run", "G11", *options)[0] == 0
 
 
-def test_a_proof_survives_a_killed_worker_and_uses_one_that_joins(site, tmp_path, caplog):
+def test_a_proof_survives_a_killed_worker_and_uses_one_that_joins(site, tmp_path):
+    """The first worker keeps a child of the root, so the proof cannot end before the next joins."""
+
+    def stall_below_the_root():  # nested, so that it travels whole to the worker
+        from ubqp._solve import remote
+
+        def stalling(job, *limits, explore=remote.explore):
+            return keep_for_ever() if job.node.path else explore(job, *limits)
+
+        def keep_for_ever():
+            threading.Event().wait()
+
+        remote.explore = stalling
+
     problem, path = ubqp.load("gen-dense-150-2"), tmp_path / "best.json"
+    site.start("doomed")
+    site.client.run(stall_below_the_root)
     with ThreadPoolExecutor(1) as thread:
         run = thread.submit(ubqp.solve, problem, 300, gap=0, output=path, scheduler=site.address)
-        site.start("doomed", "other")  # together, or the first could finish the proof alone
-        site.wait_until_both_run("explore", run)
+        site.wait_until_running(1, "keep_for_ever", run)
+        site.start("other")
+        site.wait_until_running(2, "explore", run)
         site.workers["doomed"].kill()
         best = run.result()
     assert (best.status, best.value) == ("optimal", ubqp.solve(problem, 1).value)
