@@ -7,6 +7,7 @@ docs/study.md describes each name.
 import math
 
 import numpy as np
+from scipy import sparse
 
 from ._base import costs
 from ._base.clock import Clock
@@ -71,9 +72,17 @@ def round_and_flip(problem: Problem, point: Point, seconds: float, seed: int = 0
     return problem._form.decode(best)
 
 
+def _compile_annealer() -> None:
+    """With no clock. A timed run that has to compile ends before its first sweep."""
+    edge = rows_of(sparse.csr_array(1 - np.eye(2)))
+    spins = anneal_replicas(edge, 1, 0, np.random.default_rng(0), Clock())[0]
+    climb(edge, spins, 1)
+
+
 def anneal(problem: Problem, seconds: float, seed: int = 0) -> np.ndarray:
     """One run of simulated annealing on sixteen replicas, with no relaxation or recombination."""
     form = as_problem(problem)._form
+    _compile_annealer()
     (clock, rng), graph = _start(seconds, seed), rows_of(form.A)
     sweeps = math.ceil(_SPARE_SWEEPS * float(seconds) / costs.sweep(form.size, form.A.nnz))
     best = anneal_replicas(graph, sweeps, 0, rng, clock)[0]
