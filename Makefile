@@ -41,12 +41,15 @@ lint: $(READY)
 lab: $(READY)
 	"$(BIN)/jupyter" lab --ip 127.0.0.1 --LabApp.default_url=/lab/tree/notebooks/00_overview.ipynb $(ARGS)
 
+PUBLISHED := G1..G31 bqp250-1..10 bqp500-1..10
 SWEPT := bqp250-1 gen-random-200 gen-torus-196 gen-planar-200
 # The first two of each family: a descent from a tightened solution is slow.
 TIGHTENED := G1..G2 G6..G7 G11..G12 G14..G15 G18..G19 G22..G23 G27..G28 bqp250-1..2 bqp500-1..2
 reproduce: $(READY)
 	@"$(BIN)/python" -c 'import importlib.util, sys; sys.exit(not importlib.util.find_spec("sdpap") and "The cvx starts of the paper need SDPA, which is not installed.")'
-	"$(BIN)/ubqp" run G1..G31 bqp250-1..10 bqp500-1..10 --notebooks 03,04,08 --output data/results $(ARGS)
+	"$(BIN)/ubqp" run $(PUBLISHED) --notebooks 03,04 --output data/results $(ARGS)
+	@# One job at a time, since the control of collapse gives each method the same seconds.
+	"$(BIN)/ubqp" run $(PUBLISHED) --notebooks 08 --output data/results $(ARGS) --jobs 1
 	"$(BIN)/ubqp" run $(TIGHTENED) --notebooks 12 --output data/results $(ARGS)
 	$(PAPERMILL) notebooks/06_control.ipynb data/results/notebooks/06_control.ipynb -p sweep "$(SWEPT)" -p results data/results -p output data/results
 
