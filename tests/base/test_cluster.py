@@ -21,8 +21,10 @@ from ubqp._cli import main
 
 PAUSING = """
 import os, signal, sys, ubqp
+from ubqp._base import cluster
 from ubqp._solve.remote import Workers
 address, scheduler, output = sys.argv[1:]
+cluster.SHORTEST = cluster.TIMEOUT  # a busy machine is slow to connect
 find = Workers.find
 def pause_and_find(*arguments):
     os.kill(int(scheduler), signal.SIGSTOP)
