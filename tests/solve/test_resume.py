@@ -169,7 +169,7 @@ def test_numpys_integers_among_the_options_are_stored(path, write):
 
 @pytest.mark.parametrize(("name", "interval"), [(ENDLESS, 0.05), ("gen-signed-30", 600)])
 def test_no_failure_of_the_store_loses_the_result(name, interval, path, monkeypatch):
-    """Neither at a checkpoint, where it must also end the run, nor at the end."""
+    """Neither at a checkpoint nor at the end."""
     monkeypatch.setattr(store, "FIRST_INTERVAL", interval)
     monkeypatch.setattr(store, "write_atomically", Mock(side_effect=TypeError("odd")))
     problem = ubqp.load(name)
@@ -178,6 +178,17 @@ def test_no_failure_of_the_store_loses_the_result(name, interval, path, monkeypa
     assert caught.value.best.value == problem.value(caught.value.best.x)
     store.write_atomically.assert_called_once()
     assert (name == ENDLESS) == (caught.value.best.status == "interrupted")
+
+
+def test_a_failed_checkpoint_ends_the_work(path, monkeypatch):
+    """Or a long run would go on to its limit, with nothing stored and nothing said."""
+    halted = []
+    monkeypatch.setattr(run.Run, "work", lambda own: halted.append(own.clock.halt.wait(60)))
+    monkeypatch.setattr(store, "FIRST_INTERVAL", 0.05)
+    monkeypatch.setattr(store, "write_atomically", Mock(side_effect=TypeError("odd")))
+    with pytest.raises(OSError, match="could not be written"):
+        solve(PROBLEM, gap=0, output=path)
+    assert halted == [True]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="this system cannot remove an open file")
