@@ -23,6 +23,8 @@ from .plan import Job
 
 OUTPUT = "ubqp-output"  # the notebooks' default, here inside the scratch folder
 THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+KERNEL_STARTS = 3  # for one notebook, at most
+SOCKET_FOLDER_LIMIT = 90  # characters; the whole path of a local socket has about a hundred
 cancelled = threading.Event()  # once set, no further notebook is started in this process
 kernels: set[Any] = set()
 
@@ -70,16 +72,33 @@ def _provide(instance: str, job: Job, scratch: Path) -> str:
 
 
 def run_notebook(step: str, parameters: dict[str, Any], scratch: Path) -> tuple[bytes, str]:
-    """The executed notebook, as far as it got, and the error that stopped it."""
+    """The executed notebook, as far as it got, and the error that stopped it.
+
+    Where kernels use TCP, two that start together can choose the same port, and then one dies.
+    So a kernel that never answered is started again. No cell is ever run twice.
+    """
+    answered = threading.Event()
+    for _ in range(KERNEL_STARTS):
+        error = "cancelled" if cancelled.is_set() else _execute(step, parameters, scratch, answered)
+        if answered.is_set():
+            break
+    executed = scratch / step
+    return (executed if executed.exists() else NOTEBOOKS / step).read_bytes(), error
+
+
+def _execute(
+    step: str, parameters: dict[str, Any], scratch: Path, answered: threading.Event
+) -> str:
+    """Run the notebook in a new kernel, and return its error, if any."""
     environment = os.environ | dict.fromkeys(THREADS, "1") | {"UBQP_DATA": str(scratch / "input")}
     environment.pop("MPLBACKEND", None)  # figures belong in the notebook
 
     class OwnKernel(AsyncKernelManager):
-        """This interpreter, whatever "python3" means to the user's Jupyter; and no TCP port."""
+        """This interpreter, whatever "python3" means to the user's Jupyter; if possible, no TCP."""
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
-            if sys.platform != "win32" and len(str(scratch)) < 90:  # a socket's path is short
+            if sys.platform != "win32" and len(str(scratch)) < SOCKET_FOLDER_LIMIT:
                 self.transport, self.ip = "ipc", str(scratch / "k")
             kernels.add(self)
             mine.append(self)
@@ -87,27 +106,25 @@ def run_notebook(step: str, parameters: dict[str, Any], scratch: Path) -> tuple[
             await super().start_kernel(**options | quiet | {"cwd": scratch, "env": environment})
 
     mine: list[OwnKernel] = []
-    executed, error = scratch / step, "cancelled"
     logging.getLogger("papermill").setLevel("CRITICAL")
     try:
-        if not cancelled.is_set():
-            papermill.execute_notebook(
-                _literal(NOTEBOOKS / step),
-                _literal(executed),
-                parameters,
-                progress_bar=False,
-                request_save_on_cell_execute=False,
-                start_timeout=300,
-                kernel_manager_class=OwnKernel,
-            )
-            error = ""
+        papermill.execute_notebook(
+            _literal(NOTEBOOKS / step),
+            _literal(scratch / step),
+            parameters,
+            progress_bar=False,
+            request_save_on_cell_execute=False,
+            start_timeout=300,
+            kernel_manager_class=OwnKernel,
+            on_notebook_start=lambda notebook: answered.set(),
+        )
     except papermill.PapermillExecutionError as failure:
-        error = f"{failure.ename}: {failure.evalue}"
+        return f"{failure.ename}: {failure.evalue}"
     except Exception as failure:  # such as a kernel that ran out of memory
-        error = f"{type(failure).__name__}: {failure}"
+        return f"{type(failure).__name__}: {failure}"
     finally:
         kernels.difference_update(mine)
-    return (executed if executed.exists() else NOTEBOOKS / step).read_bytes(), error
+    return ""
 
 
 def _literal(path: Path) -> str:
