@@ -1,13 +1,30 @@
 """The controls of collapse find what enumeration finds, on a problem that is small enough."""
 
-from types import SimpleNamespace
+import subprocess
+import sys
 
 import pytest
 
 import ubqp
 from ubqp import baselines
-from ubqp._base import clock
-from ubqp._search import anneal
+
+# Prints how many kernels were compiled or loaded after the clock had started.
+FIRST_CALL = """
+import sys, numpy, ubqp
+from ubqp import baselines
+from ubqp._base.clock import Clock
+from ubqp._base.kernels.jit import KERNELS
+def compiled():
+    return sum(len(kernel.signatures) for kernel in KERNELS)
+def start_clock(seconds, after=Clock.after):
+    at_start.append(compiled())
+    return after(seconds)
+problem = ubqp.load("gen-signed-100")
+point = ubqp.Point.from_factor(numpy.random.default_rng(0).standard_normal((100, 5)))
+at_start, Clock.after = [], start_clock
+eval("baselines." + sys.argv[1])
+print(compiled() - at_start[0])
+"""
 
 
 @pytest.mark.parametrize("sense", ["min", "max"])
@@ -22,22 +39,13 @@ def test_each_control_finds_a_small_optimum(sense):
     assert [problem.value(x) for x in found] == [ubqp.solve(problem).value] * 3
 
 
-def test_the_annealer_compiles_off_its_clock(monkeypatch):
-    """Time stands still but for the first call of a kernel, and a tick for each sweep."""
-    problem, now, hot_sweeps = ubqp.load("gen-signed-100"), [0.0], []
-    fields, metropolis = anneal._fields, anneal._metropolis
-
-    def compiling_at_first(*arguments):
-        now[0] = max(now[0], 100.0)
-        return fields(*arguments)
-
-    def sweeping(rows, spins, local_fields, heats, *rest):
-        now[0] += 0.001
-        hot_sweeps.append(len(spins) == problem.n and heats.any())
-        metropolis(rows, spins, local_fields, heats, *rest)
-
-    monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=lambda: now[0]))
-    monkeypatch.setattr(anneal, "_fields", compiling_at_first)
-    monkeypatch.setattr(anneal, "_metropolis", sweeping)
-    baselines.anneal(problem, 0.01)
-    assert any(hot_sweeps)
+@pytest.mark.parametrize(
+    "call",
+    [
+        "round_only(problem, point, 0.01)",
+        "round_and_flip(problem, point, 0.01)",
+        "anneal(problem, 0.01)",
+    ],
+)
+def test_a_first_call_compiles_nothing_on_its_clock(call):
+    assert subprocess.check_output([sys.executable, "-c", FIRST_CALL, call], text=True) == "0\n"

@@ -5,9 +5,9 @@ docs/study.md describes each name.
 """
 
 import math
+from functools import cache
 
 import numpy as np
-from scipy import sparse
 
 from ._base import costs
 from ._base.clock import Clock
@@ -37,9 +37,20 @@ _ENDLESS = 10**12  # trials
 _SPARE_SWEEPS = 4  # times those that the cost model expects, so that the clock ends the run
 
 
+@cache
+def _compile() -> None:
+    """Run each kernel of the searches on one edge, so that none compiles on a caller's clock."""
+    edge = Problem.from_graph({(0, 1): 1})._form
+    next(draws(edge, Point.from_factor(np.eye(2)), 1, 0, threads=1))
+    graph = rows_of(edge.A)
+    spins = anneal_replicas(graph, 1, 0, np.random.default_rng(0), Clock())[0]
+    climb(graph, spins, 1)
+
+
 def _start(seconds: float, seed: int) -> tuple[Clock, np.random.Generator]:
     seconds = check_real("seconds", seconds)
     check_integer("seed", seed, 0)
+    _compile()
     return Clock.after(seconds), np.random.default_rng(seed)
 
 
@@ -72,17 +83,9 @@ def round_and_flip(problem: Problem, point: Point, seconds: float, seed: int = 0
     return problem._form.decode(best)
 
 
-def _compile_annealer() -> None:
-    """With no clock. A timed run that has to compile ends before its first sweep."""
-    edge = rows_of(sparse.csr_array(1 - np.eye(2)))
-    spins = anneal_replicas(edge, 1, 0, np.random.default_rng(0), Clock())[0]
-    climb(edge, spins, 1)
-
-
 def anneal(problem: Problem, seconds: float, seed: int = 0) -> np.ndarray:
     """One run of simulated annealing on sixteen replicas, with no relaxation or recombination."""
     form = as_problem(problem)._form
-    _compile_annealer()
     (clock, rng), graph = _start(seconds, seed), rows_of(form.A)
     sweeps = math.ceil(_SPARE_SWEEPS * float(seconds) / costs.sweep(form.size, form.A.nnz))
     best = anneal_replicas(graph, sweeps, 0, rng, clock)[0]
