@@ -155,6 +155,7 @@ class ControlReport(Report):
         self._numbers |= {
             "SweepRuns": len(runs),
             "SweepInstances": runs["instance"].nunique(),
+            "SweepIndefinite": runs["status"].eq("indefinite").sum(),
             "SweepLowered": runs["lowered"].sum(),
             "SweepBelow": runs["below"].sum(),
             "SweepRaised": runs["raised"].sum(),
