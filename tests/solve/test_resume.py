@@ -25,8 +25,9 @@ NAME, HARDER, ENDLESS = "gen-dense-150", "gen-dense-150-2", "gen-dense-300"
 PROBLEM = ubqp.load(NAME)
 LIBRARY = f"""
 import sys, ubqp
-from ubqp._solve import store
+from ubqp._solve import log, store
 store.FIRST_INTERVAL = store.LONGEST_INTERVAL = 0.05
+log.INLINE = 0
 ubqp.solve(ubqp.load({NAME!r}), gap=0, threads=1, output=sys.argv[1])
 """
 
@@ -50,7 +51,8 @@ def stopped(command, path, name, least_leaves):
     return process.returncode, report
 
 
-def test_a_killed_run_is_resumed_to_a_verified_optimum(path):
+def test_a_killed_run_is_resumed_to_a_verified_optimum(path, monkeypatch):
+    monkeypatch.setattr(log, "INLINE", 0)  # a file for the proof, however small its tree turns out
     assert stopped(["-c", LIBRARY], path, "SIGKILL", 4)[0] < 0
     verify(PROBLEM, path)
     before = read_result(path)
