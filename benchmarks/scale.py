@@ -19,6 +19,8 @@ from ubqp._study.case import Case
 
 from .measure import Part, Row, repeated, timed, value
 
+WARM_UP = "gen-torus-196"
+
 
 def _with_memory(task: Callable[[str], Row], case: str) -> Row:
     compile_kernels()
@@ -44,6 +46,11 @@ def _solve(name: str) -> Row:
 
 
 def _pipeline(name: str) -> Row:
+    _protocol(WARM_UP)  # `compile_kernels` covers neither the descent nor the rounding
+    return _protocol(name)
+
+
+def _protocol(name: str) -> Row:
     """The paper's protocol: the SDP, three descents and four batches of 1e5 roundings."""
     settings = {"sdp_tol": 1e-6, "trials": 100_000, "seed": 0, "eps": 0.005, "q": 0.8}
     with TemporaryDirectory() as folder:
