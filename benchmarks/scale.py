@@ -5,29 +5,41 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, wait
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pandas as pd
+import psutil
 
 import ubqp
 from ubqp._solve.warm_up import compile_kernels
 
 from .measure import Part, Row, repeated, timed, typical_seconds, value
 
+SAMPLING = 0.05  # seconds
 
-def _with_memory(task: Callable[[str], Row], case: str) -> Row:
+
+def _with_memory(task: Callable[[str], Row], case: str) -> tuple[Row, int]:
     compile_kernels()
     row = task(case)
     peak = Path("/proc/self/status").read_text("utf-8").split("VmHWM:")[1].split()[0]
-    return row | {"gigabytes": round(int(peak) * 1024 / 1e9, 3)}
+    return row, 1024 * int(peak)
 
 
 def apart(task: Callable[[str], Row], case: str) -> Iterator[Row]:
+    """The memory is the process's own peak, or the most that a sample finds with its children."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        yield pool.submit(_with_memory, task, case).result()
+        worker, together = psutil.Process(pool.submit(os.getpid).result()), 0
+        future = pool.submit(_with_memory, task, case)
+        while wait([future], SAMPLING).not_done:
+            with suppress(psutil.NoSuchProcess):
+                family = worker, *worker.children()
+                together = max(together, sum(own.memory_info().rss for own in family))
+        row, alone = future.result()
+    yield row | {"gigabytes": round(max(alone, together) / 1e9, 3)}
 
 
 def _solve(name: str) -> Row:

@@ -16,7 +16,7 @@ from ubqp import Problem, Rejected, solve, verify
 from ubqp._base.clock import Clock
 from ubqp._model.exact import exact_sum
 from ubqp._model.steps import Chain
-from ubqp._proof import flow
+from ubqp._proof import flow, warm_flow
 from ubqp._proof.maxflow import max_flow
 from ubqp._proof.terms import SCALE
 from ubqp._sdp.cholesky import OutOfTime
@@ -114,13 +114,26 @@ def test_with_both_signs_the_rest_goes_on_to_the_tree_and_resumes(path):
 
 def test_a_flow_in_processes_is_the_same_and_ends_with_the_clock(monkeypatch, path):
     problem = ising(*magnet(14, "real"))
-    within = solve(problem, threads=1)
+    within = solve(problem)
     monkeypatch.setattr("ubqp._base.networks.LARGE", 800)
-    apart = solve(problem, threads=2, output=path)
+    monkeypatch.setattr(warm_flow, "MOST_PASSES", 0)
+    apart = solve(problem, output=path)
     assert (apart.status, apart.nodes, apart.x.tolist()) == ("optimal", 0, within.x.tolist())
     verify(problem, path)
     with pytest.raises(OutOfTime):
-        max_flow(*(np.int64(own) for own in magnet(20, "whole")), Clock.after(0))
+        max_flow(*(np.int64(own) for own in magnet(20, "whole")), 0, Clock.after(0))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_warm_start_leaves_a_disguised_magnet_no_augmenting_path(seed, monkeypatch, path):
+    monkeypatch.setattr("ubqp._proof.maxflow.flow_in", None)
+    monkeypatch.setattr(warm_flow, "TIE", 0)
+    monkeypatch.setattr(warm_flow, "MOST_PASSES", 30)
+    i, j, J, h = magnet(20, "real", seed)
+    flips = np.random.default_rng(seed).choice([-1, 1], len(h))
+    problem = ising(i, j, J * flips[i] * flips[j], h * flips)
+    assert problem._exact_value(solve(problem, output=path).x) == by_networkx(i, j, J, h)
+    verify(problem, path)
 
 
 def test_a_frustrated_cut_costs_no_flow(monkeypatch):
@@ -129,7 +142,9 @@ def test_a_frustrated_cut_costs_no_flow(monkeypatch):
         assert flow.fix_by_flows(ubqp.load(name), Clock()) == []
 
 
-def test_fixing_keeps_the_optimum_of_brute_force_and_the_verifier_agrees(always):
+@pytest.mark.parametrize("passes", [0, warm_flow.MOST_PASSES])
+def test_fixing_keeps_the_optimum_and_the_verifier_agrees(always, passes, monkeypatch):
+    monkeypatch.setattr(warm_flow, "MOST_PASSES", passes)
     kinds = []
     for seed in range(400):
         problem = trees.small_problem(seed)
@@ -206,12 +221,13 @@ def test_a_forged_flow_or_fixed_spin_is_rejected(forge, reason, path):
         verify(problem, path)
 
 
-def test_capacity_scaling_finds_the_cut_of_networkx():
+@pytest.mark.parametrize("spread", [0, 0.5, 9])
+def test_capacity_scaling_finds_the_cut_of_networkx_from_any_start(spread):
     i, j, J, h = magnet(8, "wide")
     J, h = (np.array([int(Fraction(w) * 2**200) for w in own], object) for own in (J, h))
-    limbs, places, reached = max_flow(i, j, J, h, Clock())
-    s = np.where(reached, 1, -1)
+    start = np.clip(np.random.default_rng(0).normal(0, spread, len(J)), -1, 1)
+    limbs, places, reached = max_flow(i, j, J, h, start, Clock())
+    s, sent = np.where(reached, 1, -1), 2 ** np.array(places, object) @ limbs.astype(object)
     assert (J * s[i] * s[j]).sum() + (h * s).sum() == by_networkx(i, j, J, h)
-    assert (
-        abs(sum(row.astype(object) << k for row, k in zip(limbs, places, strict=True))) <= J
-    ).all()
+    assert (abs(sent) <= J).all()
+    assert (sent == J * (s[i] - s[j]) // 2)[s[i] != s[j]].all()

@@ -17,18 +17,17 @@ optimization.
 """
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from typing import Self
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
 from ubqp._base import costs
 from ubqp._base.clock import Clock
-from ubqp._base.kernels.graph import assemble, signed_components
+from ubqp._base.kernels.graph import assemble, matrix_of, signed_components
 from ubqp._base.kernels.jit import Rows, rows_of
 from ubqp._model.exact import as_integers, common_divisor, exact_sum
 from ubqp._model.problem import Problem
@@ -37,6 +36,7 @@ from ubqp._verify.flow import Flow, Pins
 
 from .maxflow import BITS, max_flow
 from .terms import SCALE, ExactProblem, exact_problem
+from .warm_flow import warm_flow
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,6 @@ class Parameters:
 
 
 FLOW = Parameters()
-MaxFlow = Callable[..., tuple[np.ndarray, list[int], np.ndarray]]
 
 
 class FixedSpins:
@@ -93,35 +92,45 @@ class FixedSpins:
         return whole if self._anchored else whole[:-1]
 
 
-def fix_by_flows(problem: Problem, clock: Clock, threads: int = 1) -> list[FixedSpins]:
+def fix_by_flows(problem: Problem, clock: Clock) -> list[FixedSpins]:
     """The steps, which are none where a look at the graph shows that a flow cannot help."""
     graph, steps = rows_of(problem._form.A), list[FixedSpins]()
-    if clock.left() < costs.max_flow(len(graph[1])):
+    if clock.left() < costs.max_flow(len(graph[1])) or not _may_help(graph, problem.n):
         return []
-    survey = _Survey(graph, problem.n, _hubs(graph, problem.n))
-    if not (survey.large_balanced or survey.strong_fields):
-        return []
-    exact, solver = exact_problem(problem), partial(max_flow, clock=clock, threads=threads)
+    exact = exact_problem(problem)
+    survey = _Survey.of(exact)  # anew, since a tiny weight may have vanished from the floats
     with suppress(OutOfTime):
-        for find in (_pins, partial(_roof_dual, solver), partial(_minimum_cut, solver)):
-            certificate = find(exact) if exact.variables else None
+        for find in (_pins, _roof_dual, _minimum_cut):
+            certificate = find(exact, survey, clock) if exact.variables else None
             if certificate is not None and certificate.signs.any():
                 steps.append(FixedSpins(exact, certificate))
                 exact = steps[-1].after
+                survey = _Survey.of(exact)
     return steps if any(isinstance(step.certificate, Flow) for step in steps) else []
+
+
+def _may_help(graph: Rows, variables: int) -> bool:
+    survey = _Survey(graph, variables)
+    if len(hubs := survey.hubs()):
+        survey = _Survey(graph, variables, hubs)
+    return survey.large_balanced or survey.strong_fields
 
 
 class _Survey:
     """The components of the variables, once the `pinned` ones have joined the anchor."""
 
     def __init__(self, graph: Rows, variables: int, pinned: np.ndarray | None = None) -> None:
-        fixed = np.arange(len(graph[0]) - 1) >= variables
+        self.graph, fixed = graph, np.arange(len(graph[0]) - 1) >= variables
         if pinned is not None:
             fixed[pinned] = True
         found = [array[:variables] for array in signed_components(graph, fixed)]
         self.component, self.gauge, frustrated, self.field, self.strength = found
         self.degree, self.free = np.diff(graph[0][: variables + 1]), ~fixed[:variables]
         self.frustrated = np.bincount(self.component, frustrated)[self.component] > 0
+
+    @classmethod
+    def of(cls, exact: ExactProblem) -> Self:
+        return cls(assemble(exact.size, *exact.terms), exact.variables)
 
     @property
     def large_balanced(self) -> bool:
@@ -137,26 +146,25 @@ class _Survey:
         sparse_enough = self.degree[own].sum() <= FLOW.most_degree * own.sum()
         return bool(sparse_enough and strong > FLOW.least_share * own.sum())
 
+    def hubs(self) -> np.ndarray:
+        """Of each component with no field, its spin of the highest degree."""
+        has_field, n = np.bincount(self.component, self.field != 0) > 0, len(self.component)
+        spins, best = np.flatnonzero(~has_field[self.component]), np.zeros(len(has_field), np.int64)
+        np.maximum.at(best, self.component[spins], (self.degree[spins] + 1) * np.int64(n) + spins)
+        return np.asarray(best[best > 0] % n)
 
-def _hubs(graph: Rows, variables: int) -> np.ndarray:
-    """Of each component with no field, its spin of the highest degree."""
-    survey = _Survey(graph, variables)
-    has_field = np.bincount(survey.component, survey.field != 0) > 0
-    spins = np.flatnonzero(~has_field[survey.component])
-    best = np.zeros(len(has_field), np.int64)
-    np.maximum.at(
-        best, survey.component[spins], (survey.degree[spins] + 1) * np.int64(variables) + spins
-    )
-    return np.asarray(best[best > 0] % variables)
+    def layout(self) -> tuple[np.ndarray, np.ndarray]:
+        """An order that keeps neighbours close in memory, and each variable's place in it."""
+        n = len(self.component)
+        order = reverse_cuthill_mckee(matrix_of(self.graph)[:n, :n], symmetric_mode=True)
+        return order, np.argsort(order).astype(np.int32)
 
 
-def _pins(exact: ExactProblem) -> Pins | None:
+def _pins(exact: ExactProblem, survey: _Survey, clock: Clock) -> Pins | None:
     """Such a component is symmetric and has no flow. Its hub's couplings become fields."""
-    (i, j, w), n = exact.terms, exact.variables
-    graph = assemble(exact.size, i, j, w)
-    if not len(hubs := _hubs(graph, n)):
+    (i, j, w), n, component = exact.terms, exact.variables, survey.component
+    if not len(hubs := survey.hubs()):
         return None
-    component = _Survey(graph, n).component
     own = (j == n) & np.isin(component, component[hubs])[i]
     fields = np.zeros(n, object)  # a sum that is 0 in floats may not be
     np.add.at(fields, i[own], as_integers(w[own], common_divisor(w[own])))
@@ -165,14 +173,14 @@ def _pins(exact: ExactProblem) -> Pins | None:
     return Pins(signs)
 
 
-def _roof_dual(solver: MaxFlow, exact: ExactProblem) -> Flow | None:
+def _roof_dual(exact: ExactProblem, survey: _Survey, clock: Clock) -> Flow | None:
     """One flow on the leading bits of the weights.
 
     Each node loses a unit for each of its terms that was rounded, so what this flow fixes holds for
     the exact weights too. With real weights that is nearly all of a balanced component.
     """
     (i, j, w), n = exact.terms, exact.variables
-    survey, coupling = _Survey(assemble(exact.size, i, j, w), n), j < n
+    coupling = j < n
     rounded = np.abs(w).max(initial=0) >= 2.0 ** (BITS - 2) * common_divisor(w)
     active = np.where(survey.frustrated, survey.strong_fields, rounded)
     if not active.any():
@@ -184,23 +192,32 @@ def _roof_dual(solver: MaxFlow, exact: ExactProblem) -> Flow | None:
     inexact = whole * unit != w
     loss = np.bincount(i, inexact, n) + np.bincount(j, inexact, n + 1)[:n]
     field = np.bincount(i[~coupling], whole[~coupling], n)
-    supply = (np.r_[field - loss, -field - loss] * np.tile(active, 2)).astype(np.int64)
+
+    order, node = survey.layout()
+    first, second = node[i[coupling]], node[j[coupling]]
+    weights = (whole * active[i])[coupling].astype(np.int64)
+    field, loss = (field * active)[order], (loss * active)[order]
+    start = warm_flow(first, second, weights, field, clock)
 
     # Node k stands for s_k = 1, and node n + k for s_k = -1.
-    first, second = i[coupling].astype(np.int64), j[coupling].astype(np.int64)
-    capacity = (np.abs(whole[coupling]) * active[first]).astype(np.int64)
-    opposed = n * (w[coupling] < 0)
-    ends = np.r_[first, first + n], np.r_[second + opposed, second + n - opposed]
-    limbs, places, reached = solver(*ends, np.tile(capacity, 2), supply)
-    signs = reached[:n].astype(np.int8) - reached[n:]
-    own = np.arange(len(first)) + len(first) * (signs[first] < 0)  # the copy that was reached
+    opposed = np.int32(n) * (weights < 0)
+    limbs, places, reached = max_flow(
+        np.r_[first, first + n],
+        np.r_[second + opposed, second + n - opposed],
+        np.tile(abs(weights), 2),
+        np.r_[field - loss, -field - loss].astype(np.int64),
+        np.r_[start, -start],
+        clock,
+    )
+    signs = reached[node].astype(np.int8) - reached[n + node]
+    own = np.arange(len(first)) + len(first) * (signs[i[coupling]] < 0)  # the copy that was reached
     return Flow(signs, unit, places, limbs[:, own])
 
 
-def _minimum_cut(solver: MaxFlow, exact: ExactProblem) -> Flow | None:
+def _minimum_cut(exact: ExactProblem, survey: _Survey, clock: Clock) -> Flow | None:
     """An exact flow in the balanced components, which fixes all their spins, ties included."""
     (i, j, w), n = exact.terms, exact.variables
-    survey, coupling = _Survey(assemble(exact.size, i, j, w), n), j < n
+    coupling = j < n
     active, gauge = ~survey.frustrated, survey.gauge
     if not (active.any() and coupling.any()):
         return None
@@ -214,6 +231,14 @@ def _minimum_cut(solver: MaxFlow, exact: ExactProblem) -> Flow | None:
     )
     supply = np.zeros(n, whole.dtype)
     np.add.at(supply, i[~coupling], whole[~coupling])
-    limbs, places, reached = solver(i[coupling], j[coupling], abs(whole[coupling]), supply * gauge)
-    side = np.where(reached, np.int8(1), np.int8(-1))
+
+    order, node = survey.layout()
+    ends, field = (
+        (node[i[coupling]], node[j[coupling]]),
+        (gauge * np.bincount(i[~coupling], w[~coupling], n))[order],
+    )
+    start = warm_flow(*ends, abs(w[coupling]), field, clock)
+    capacity = abs(whole[coupling])
+    limbs, places, reached = max_flow(*ends, capacity, (supply * gauge)[order], start, clock)
+    side = np.where(reached[node], np.int8(1), np.int8(-1))
     return Flow(gauge * side * active, unit, places, limbs * side[i[coupling]])

@@ -1,11 +1,8 @@
 """Maximum flows of any precision, from SciPy's, whose capacities have 30 bits."""
 
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial, reduce
-
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order, connected_components, reverse_cuthill_mckee
+from scipy.sparse.csgraph import breadth_first_order
 
 from ubqp._base.clock import Clock
 from ubqp._base.networks import flow_in
@@ -19,48 +16,58 @@ def max_flow(
     j: np.ndarray,
     capacity: np.ndarray,
     supply: np.ndarray,
+    start: np.ndarray,
     clock: Clock,
-    threads: int = 1,
 ) -> tuple[np.ndarray, list[int], np.ndarray]:
     """Over distinct undirected edges ij, from the nodes with a supply to those with a demand.
 
-    Returns `limbs`, `places` and `reached`. The flow along each edge is the sum of its limbs, each
-    times 2^place. The nodes that are reached from a supply that is left form a minimum cut.
+    `start` is a flow to begin with, in shares of the capacities. Returns `limbs`, `places` and
+    `reached`. The flow along each edge is the sum of its limbs, each times 2^place. The nodes that
+    are reached from a supply that is left form a minimum cut.
 
     The numbers are integers, of NumPy's or Python's. This is capacity scaling (Edmonds and Karp,
     1972): each phase sends the leading bits of what may still flow, which is at most the residual
     capacity of the last phase's cut. May raise OutOfTime.
     """
-    n, edges = len(supply), len(i)
-    (nodes, half), source, sink = _layout(i, j, n), np.full(n, n), np.full(n, n + 1)
-    tails, heads = np.r_[nodes[i], nodes[j], source, nodes], np.r_[nodes[j], nodes[i], nodes, sink]
-    half = np.r_[half[i], half[i], half, half]
-    shares = [half, ~half] if threads > 1 and half.any() else [np.ones_like(half)]
-    residual = np.r_[capacity, capacity, np.maximum(supply, 0), np.maximum(-supply, 0)]
-    limbs, places, most = [], [], None
-    while most != 0:
-        useful = residual if most is None else np.minimum(residual, most)
-        place = max(0, int(useful.max()).bit_length() - BITS)
-        leading = (useful >> place).astype(np.int32)
-        with ThreadPoolExecutor(len(shares)) as pool:
-            phase = partial(_phase, tails, heads, size=n + 2, clock=clock)
-            sent = reduce(np.add, pool.map(phase, [leading * own for own in shares]))
+    n, edges, place = len(supply), len(i), _place(2 * capacity)
+    nodes, source, sink = np.arange(n), np.full(n, n), np.full(n, n + 1)
+    tails = np.concatenate([i, j, source, nodes], dtype=np.int32)
+    heads = np.concatenate([j, i, nodes, sink], dtype=np.int32)
+    limbs = {place: np.rint((capacity >> place).astype(float) * start).astype(np.int32)}
+    residual = _residual(i, j, capacity, supply, limbs[place], place)
+    reached = _reached(tails, heads, residual > 0, n + 2)
+    most = int(residual.max()) if reached[n + 1] else 0
+    while most:
+        useful = np.minimum(residual, most)
+        place = _place(useful)
+        sent = _phase(tails, heads, (useful >> place).astype(np.int32), n + 2, clock)
         residual = residual - (sent.astype(residual.dtype) << place)
-        limbs.append(sent[:edges])
-        places.append(place)
+        limbs[place] = limbs.get(place, 0) + sent[:edges]
         reached = _reached(tails, heads, residual >= 1 << place, n + 2)
         if reached[n + 1]:
             raise RuntimeError("SciPy's maximum_flow gave no maximum flow")
         most = int(residual[reached[tails] & ~reached[heads]].sum())
-    return np.array(limbs), places, reached[nodes]
+    return np.array(list(limbs.values())), list(limbs), reached[:n]
 
 
-def _layout(i: np.ndarray, j: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
-    """New numbers that keep neighbours close in memory, and whole components up to half of all."""
-    graph = sparse.csr_array((np.ones(2 * len(i), bool), (np.r_[i, j], np.r_[j, i])), (n, n))
-    component = connected_components(graph, connection="strong")[1]
-    half = np.cumsum(np.bincount(component)) <= 0.6 * n
-    return np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True)), half[component]
+def _place(integers: np.ndarray) -> int:
+    """Of the last of their leading bits."""
+    return max(0, int(integers.max(initial=0)).bit_length() - BITS)
+
+
+def _residual(
+    i: np.ndarray,
+    j: np.ndarray,
+    capacity: np.ndarray,
+    supply: np.ndarray,
+    limb: np.ndarray,
+    place: int,
+) -> np.ndarray:
+    """What a flow leaves along the edges, against them, from the source, and to the sink."""
+    flow, left = limb.astype(capacity.dtype) << place, supply.copy()
+    np.subtract.at(left, i, flow)
+    np.add.at(left, j, flow)
+    return np.r_[capacity - flow, capacity + flow, np.maximum(left, 0), np.maximum(-left, 0)]
 
 
 def _phase(

@@ -20,10 +20,10 @@ class Presolve(Chain):
     The flows are exact, and leave the graph `unfixed`. The tree repeats the reductions exactly.
     """
 
-    def __init__(self, problem: Problem, clock: Clock, threads: int = 1) -> None:
+    def __init__(self, problem: Problem, clock: Clock) -> None:
         form, self.fixed = problem._form, list[FixedSpins]()
         if not isinstance(problem, Penalised):  # a flow needs one term for each pair
-            self.fixed = fix_by_flows(problem, clock.share(FLOWING), threads)
+            self.fixed = fix_by_flows(problem, clock.share(FLOWING))
         self.unfixed, self.anchored = rows_of(form.A), form.extra or bool(self.fixed)
         if self.fixed:
             i, j, w = self.fixed[-1].after.terms

@@ -205,7 +205,7 @@ def loop(run: Run, cluster: Cluster | None = None) -> str:
     request = run.request
     clock = run.clock.share(1 - SHARES.neighbours) if request.solutions > 1 else run.clock
     patience, run.stage = SHARES.blocked * clock.left(), "presolving"
-    presolve = Presolve(run.problem, clock, request.threads)
+    presolve = Presolve(run.problem, clock)
     heuristics, bounding = Heuristics(run, presolve, clock), Bounding(run, presolve, clock)
     with (
         serial_blas(),
