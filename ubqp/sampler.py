@@ -66,7 +66,7 @@ class UBQPSampler(dimod.Sampler):
             Stop at an energy this low.
         """
         self.remove_unknown_kwargs(**unknown)
-        starts = _samples(initial_states, min(bqm.vartype.value))
+        starts = _samples(initial_states, min(bqm.vartype.value), mixed=False)
         best = _solve(bqm, time_limit, seed, threads, gap, num_reads, starts, energy_threshold)
         info = _info(best, bqm)
         return dimod.SampleSet.from_samples_bqm((best.solutions, best.labels), bqm, info=info)
@@ -90,7 +90,8 @@ class UBQPSampler(dimod.Sampler):
         """
         self.remove_unknown_kwargs(**unknown)
         problem = as_problem(cqm, constrained=True)
-        starts = _samples(initial_states, 0 if problem.kind == "qubo" else -1)
+        mixed = len({cqm.vartype(label) is dimod.SPIN for label in cqm.variables}) > 1
+        starts = _samples(initial_states, 0 if problem.kind == "qubo" else -1, mixed)
         best = _solve(problem, time_limit, seed, threads, gap, num_reads, starts, energy_threshold)
         low = [-1 if cqm.vartype(label) is dimod.SPIN else 0 for label in best.labels]
         samples = np.where(best.solutions > 0, 1, np.array(low, int)), best.labels
@@ -118,12 +119,13 @@ def _info(best: Solution, objective: Any) -> dict[str, Any]:
     return {"bound": best.bound - _rounding(objective), **info}
 
 
-def _samples(states: Any, low: int) -> Any:
-    """Bits become spins, or spins bits, as the model needs."""
+def _samples(states: Any, low: int, mixed: bool) -> Any:
+    """Bits become spins, or spins bits, as the model needs. Only a `mixed` one may have both."""
     if states is None or isinstance(states, dimod.SampleSet):
         return states
     rows, labels = dimod.as_samples(states)
-    if np.isin(rows, (-1, 0, 1)).all():
+    kinds = [(-1, 0, 1)] if mixed else [(0, 1), (-1, 1)]
+    if any(np.isin(rows, values).all() for values in kinds):
         rows = np.where(rows > 0, 1, low)
     return [dict(zip(labels, row, strict=True)) for row in rows]
 

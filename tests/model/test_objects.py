@@ -153,5 +153,6 @@ def test_a_start_in_either_domain(vartype, low, monkeypatch):
     model = dimod.BQM({"a": 1}, {"ab": -2}, 0, vartype)
     UBQPSampler().sample(model, initial_states=([[low, 1]], ["a", "b"]))
     assert starts == [{"a": min(model.vartype.value), "b": 1}]
-    with pytest.raises(InputError, match="must hold only"):
-        UBQPSampler().sample(model, initial_states=[{"a": 2, "b": 0}])
+    for wrong in (2, -1):
+        with pytest.raises(InputError, match="must hold only"):
+            UBQPSampler().sample(model, initial_states=[{"a": wrong, "b": 0}])
