@@ -11,8 +11,11 @@ from hypothesis import strategies as st
 import ubqp
 from benchmarks import penalised
 from ubqp import Problem, relax, solve
+from ubqp._base.kernels.graph import matrix_of
 from ubqp._proof import bounds, branching, semidefinite
 from ubqp._proof.components import literal_map
+from ubqp._sdp.cuts.inequalities import Pool
+from ubqp._sdp.cuts.objective import objective_of
 from ubqp._solve import root
 from ubqp._solve.request import Request
 from ubqp._solve.run import Run
@@ -56,6 +59,21 @@ def test_the_tree_does_not_branch_on_slack_bits_first():
     problem, optimum = instance("covering", 20, 1)
     best = tree_alone(problem, 450, [solve(problem, 20, target=optimum).x])
     assert best.status == "optimal"
+
+
+def test_the_multiplier_of_a_barely_broken_budget_does_not_crawl():
+    rng, n = np.random.default_rng(0), 40
+    row, spins = rng.integers(20, 80, n + 1), np.r_[rng.choice([-1, 1], n), 1]
+    row[-1] = 1 - row[:-1] @ spins[:-1]
+    i, j = np.array(np.triu_indices(n + 1, 1), np.uint32)
+    terms = i, j, spins[i] * spins[j] * rng.random(len(i)) - 2.0 * row[i] * row[j]
+    objective, values = objective_of(n + 1, terms), []
+    total = objective.with_slacks(Pool.of(), Pool.of(), 1.0)
+    for _ in range(4):
+        objective.refit(total, spins[:, None] * 1.0)
+        values.append(spins @ matrix_of(objective.steering) @ spins / 2 + objective.lift)
+    falls = -np.diff(values)
+    assert objective.crawling and falls[-1] > 10 * falls[0] > 0
 
 
 def test_real_costs_under_a_penalty_are_proved(path):

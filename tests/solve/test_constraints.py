@@ -127,6 +127,15 @@ def test_a_knapsack_is_proved_in_pieces(tmp_path):
     assert not list(tmp_path.glob("best.*.json"))
 
 
+def test_the_tree_knows_the_slack_bits_of_stated_rows_however_few():
+    problem = Problem.from_qubo(np.random.default_rng(0).normal(size=(30, 30)))
+    problem = problem.subject_to(np.ones(30), ub=2).subject_to(np.arange(30), 5, 12)
+    run = constrained.ConstrainedRun(problem, Request(None, 0, 1, 0, None, 1), []).first_round()
+    run.start_tree()
+    slack = run.take(math.inf).component.slack_bits
+    assert np.flatnonzero(slack).tolist() == list(range(30, 30 + 2 + 3))
+
+
 def test_a_round_that_was_ended_is_followed_even_if_its_blocker_is_then_beaten():
     problem = Problem.from_qubo(np.diag([1.0] * 29 + [50]), sense="max").subject_to([1] * 30, ub=1)
     run = constrained.ConstrainedRun(problem, Request(gap=0), [])
@@ -233,6 +242,9 @@ def test_the_sampler_agrees_with_dimods_exact_solver(kinds):
         ours = UBQPSampler().sample_cqm(model)
         assert ours.record.is_feasible.all()
         assert ours.record.energy.tolist() == sorted(exact.record.energy)[:1]
+        if len(exact):
+            again = UBQPSampler().sample_cqm(model, initial_states=[exact.first.sample])
+            assert again.first.energy == exact.first.energy
 
 
 @pytest.mark.parametrize(

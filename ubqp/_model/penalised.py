@@ -10,6 +10,7 @@ Gusmeroli and Wiegele (2022), EXPEDIS: an exact penalty method over discrete set
 
 import math
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -51,15 +52,26 @@ class Penalised(Problem):
     def n(self) -> int:
         return len(self._labels)
 
+    @cached_property
+    def _over_bits(self) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+        return over_bits(self.original)
+
+    @cached_property
+    def _slack_sizes(self) -> dict[int, list[int]]:
+        """Of the rows that have slack bits."""
+        _, lower, upper = self._over_bits
+        sizes = map(slack_sizes, (upper - lower).tolist())
+        return {row: own for row, own in enumerate(sizes) if own}
+
     def apply(self, x: np.ndarray) -> np.ndarray:
         """The spins of x, with the slack bits at their best."""
-        (A, lower, upper), bits = over_bits(self.original), (x > 0).tolist()
+        (A, lower, upper), bits = self._over_bits, (x > 0).tolist()
         levels = np.clip(A @ (x > 0).astype(np.int64), lower, upper) - lower
-        for level, span in zip(levels.tolist(), (upper - lower).tolist(), strict=True):
-            if sizes := slack_sizes(span):
-                last = level > span - sizes[-1]
-                rest = level - last * sizes[-1]
-                bits += [*(rest & size > 0 for size in sizes[:-1]), last]
+        for row, sizes in self._slack_sizes.items():
+            level = int(levels[row])
+            last = level > sum(sizes[:-1])
+            rest = level - last * sizes[-1]
+            bits += [*(rest & size > 0 for size in sizes[:-1]), last]
         return np.where(bits, 1, -1)
 
     def invert(self, spins: np.ndarray) -> np.ndarray:
@@ -121,4 +133,5 @@ def _spin_form(original: SpinForm, constant: Fraction, terms: Terms, n: int) -> 
         lattice=(constant + exact_sum(w) / SCALE, step) if step else None,
         whole=original.whole and step > 0,
         symmetric=size == n,
+        slack_bits=range(original.size - original.extra, n),
     )

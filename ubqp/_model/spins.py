@@ -49,6 +49,7 @@ class SpinForm:
     lattice: tuple[Fraction, Fraction] | None  # maximised values lie in base + step * integers
     whole: bool  # all weights are multiples of 1/256
     symmetric: bool  # flipping all of the user's variables surely keeps the value
+    slack_bits: range = range(0)  # the spins that were added for stated inequalities
 
     @property
     def size(self) -> int:

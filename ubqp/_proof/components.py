@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ubqp._base.kernels.graph import Terms, assemble, matrix_of
 from ubqp._model.exact import exact_sum
+from ubqp._model.spins import SpinForm
 from ubqp._search.slack import find_slacks
 from ubqp._verify.files import Path
 
@@ -56,6 +57,7 @@ class Component:
     spins: np.ndarray
     terms: Terms
     step: Fraction
+    stated_slack: np.ndarray  # a mask
 
     @property
     def size(self) -> int:
@@ -72,6 +74,8 @@ class Component:
     @cached_property
     def slack_bits(self) -> np.ndarray:
         """A mask of the spins that only take up the slack of a penalised inequality."""
+        if self.stated_slack.any():
+            return self.stated_slack
         mask = np.zeros(self.size, bool)
         for slack in find_slacks(matrix_of(assemble(self.size, *self.terms))):
             mask[slack.spins] = True
@@ -118,16 +122,17 @@ def label_components(reduced: Reductions) -> np.ndarray:
     return np.unique(group, return_inverse=True)[1][components]
 
 
-def split(reduced: Reductions, labels: np.ndarray, step: Fraction) -> list[Component]:
+def split(reduced: Reductions, labels: np.ndarray, form: SpinForm) -> list[Component]:
+    step = form.lattice[1] if form.lattice else Fraction(0)
+    slack = np.isin(reduced.kept, form.slack_bits)
     (i, j, w), n, count = reduced.terms, reduced.variables, labels.max(initial=-1) + 1
     anchor, place = np.arange(n, len(reduced.kept)), np.zeros(n + 1, np.uint32)
     components: list[Component] = []
     for members, own in zip(_places(labels, count), _places(labels[i], count), strict=True):
         spins = np.r_[members, anchor]
         place[spins] = np.arange(len(spins))
-        components.append(
-            Component(len(components), spins, (place[i[own]], place[j[own]], w[own]), step)
-        )
+        terms = place[i[own]], place[j[own]], w[own]
+        components.append(Component(len(components), spins, terms, step, slack[spins]))
     return components
 
 

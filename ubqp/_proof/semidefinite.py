@@ -81,13 +81,8 @@ class _Work:
 
     def __init__(self, job: Job, clock: Clock) -> None:
         component, node, rest = job.component, job.node, job.remainder
-        self.job, self.component, self.node, self.incumbent, self.clock = (
-            job,
-            component,
-            node,
-            job.incumbent,
-            clock,
-        )
+        self.job, self.component, self.node = job, component, node
+        self.incumbent, self.clock = job.incumbent, clock
         stream = [job.seed, component.number, len(node.estimates), hash(node.path) % 2**32]
         terms = *rest.terms[:2], rest.terms[2] / SCALE
         start = inherited_start(component.size, node)
@@ -187,6 +182,8 @@ class _Work:
         )
         if self.failures >= NODE.failures:
             return True
+        if self.objective.crawling and len(estimates) < NODE.most_rounds:
+            return False
         if self.node.path:
             if not NODE.least_rounds < len(estimates) <= NODE.most_rounds:
                 return len(estimates) > NODE.most_rounds

@@ -31,9 +31,7 @@ from .tolerance import Tolerance
 
 @dataclass(frozen=True)
 class Parameters:
-    memory_share: float = (
-        0.2  # of the machine's, for waiting nodes; past it the search is depth first
-    )
+    memory_share: float = 0.2  # of the machine's, for waiting nodes; past it the search dives
     # Eliminating a root is first retried after so many estimated seconds, and then whenever the
     # work has grown by between these factors. It is done once the tree has cost `break_even` of it.
     first_retry: float = 0.25
@@ -66,21 +64,17 @@ class Tree:
         self.reduced, self.keeps_leaves = reduced, keeps_leaves
         self._chain, self._fixed = Chain(form, *fixed, reduced), fixed
         self.labels = label_components(reduced) if stored is None else stored.components
-        components = split(reduced, self.labels, form.lattice[1] if form.lattice else Fraction(0))
+        components = split(reduced, self.labels, form)
         self.tolerance = Tolerance(form, gap, sum(component.mass for component in components))
         self.bound, self.work, self.open, self.waiting, self._bytes = reduced.constant, 0.0, 0, 0, 0
-        self._turns: list[
-            tuple[float, int]
-        ] = []  # components with waiting nodes, least served first
+        self._turns: list[tuple[float, int]] = []  # waiting components, least served first
         self._branches = [
             Branches(
                 own, Best(np.ones(own.size, np.int8), own.base), root_bound(own), TREE.first_retry
             )
             for own in components
         ]
-        self._seen: np.ndarray | None = (
-            None  # a solution that no component can gain from, or give to
-        )
+        self._seen: np.ndarray | None = None  # a solution that no component can gain from
         self._take_in(x)
         for branches in self._branches:
             node_bounds = [] if stored is None else stored.node_bounds[branches.component.number]

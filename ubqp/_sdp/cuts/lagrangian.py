@@ -20,11 +20,7 @@ from .gram import Gram, by_gram
 from .inequalities import Penalised, sign_of
 
 BLOCK = 32  # the width of V is a multiple of this
-UNROLLED_BLOCKS = (
-    2,
-    3,
-    4,
-)  # the widths, in blocks, that `_hypermetrics` unrolls; it reads them unchecked
+UNROLLED_BLOCKS = 2, 3, 4  # the widths that `_hypermetrics` unrolls, and reads unchecked
 
 
 @kernel
@@ -79,7 +75,7 @@ def _objective(graph: Rows, V: np.ndarray, G: np.ndarray) -> float:
 def _hypermetrics(pool: Penalised, V: np.ndarray, G: np.ndarray, width: int) -> float:
     """Add the hypermetrics' part of half the gradient to G, and return their part of the value.
 
-    The width of V is one of CLIQUE_BLOCKS, so the sum of a hypermetric's rows stays in registers.
+    The width of V is one of UNROLLED_BLOCKS, so the sum of the rows stays in registers.
     """
     start, literals, multipliers, penalty, forces = pool
     value, third, fourth = 0.0, width > 2 * BLOCK, width > 3 * BLOCK

@@ -20,11 +20,11 @@ from .inequalities import Pool, slack_terms
 
 MOST_DEFLATED = 1000  # rows, since the squares make the matrix dense
 TINY = 1e-250  # smaller weights are not deflated, lest they underflow
-TRIAL_SWEEPS, SETTLING_SWEEPS, TRIAL_MOMENTUM = (
-    8,
-    100,
-    0.5,
-)  # to tell conditioning, and for a first y
+# Of the mixing method: to tell conditioning, and for a first y
+TRIAL_SWEEPS, SETTLING_SWEEPS, TRIAL_MOMENTUM = 8, 100, 0.5
+# While a step of the squares' multipliers is within this share of the last, the next is so many
+# times as long, up to a limit.
+REPEATED, LENGTHENING, LONGEST = 0.6, 4, 1000
 CHECKERS_GRID = 1 / 64  # the verifier's rounding, beside that of float64
 
 
@@ -51,7 +51,7 @@ class WithSlacks:
 class Objective:
     """The sum of w s_i s_j. V is steered by the graph `steering`, plus a constant `lift`."""
 
-    ill_conditioned = False
+    ill_conditioned, crawling = False, False
     squares: np.ndarray | None = None
     sweeps, momentum = 40, 0.8  # of the mixing method, once the multipliers are fixed
 
@@ -104,11 +104,24 @@ class Deflated(Objective):
         starts = np.arange(size + 1, dtype=np.uint32) * np.uint32(size - 1)
         self._layout = starts, np.nonzero(self._apart)[1].astype(np.uint32)
         self._take(squares)
+        self._step, self._stride = np.zeros(size), 1
 
     def refit(self, total: WithSlacks, V: np.ndarray) -> None:
-        """Choose the squares anew, for the y that V gives."""
+        """Choose the squares anew, for the y that V gives.
+
+        That is a step of their multipliers, in proportion to the violation. Where V rests at a
+        point that barely breaks a long row, as a budget by one unit, hundreds of equal steps would
+        follow. It is then `crawling`, and takes ever more of them at once.
+        """
         A = total.prover.dense
-        self._take(squares_for(np.diag(self._dual(A, V)) - A, self.squares))
+        y = self._dual(A, V)
+        self._take(squares_for(np.diag(y) - A, self.squares))
+        last, self._step = self._step, self._dual(A, V) - y
+        repeated = np.linalg.norm(self._step - last) < REPEATED * np.linalg.norm(self._step)
+        self._stride = min(LENGTHENING * self._stride, LONGEST) if repeated else 1
+        self.crawling = 1 < self._stride < LONGEST
+        if repeated:
+            self._take(squares_for(np.diag(y + (self._stride - 1) * self._step) - A, self.squares))
 
     def steering_with(self, total: WithSlacks) -> Rows:
         return self._deflated(total.prover.dense)

@@ -99,9 +99,7 @@ class Lagrangian:
     updates: int  # of the multipliers, in one ascent
     penalty: float  # of a hypermetric inequality; a cycle's is 1
     polish: float  # by which all penalties are lowered before a proof, so that V can settle
-    weak: (
-        float  # one is dropped if its multiplier, over its penalty, is below this share of the mean
-    )
+    weak: float  # one is dropped if its multiplier over its penalty is below this share of the mean
 
 
 SEPARATION, ASCENT = Separation(), Ascent()
