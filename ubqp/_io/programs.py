@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ubqp._base.errors import InputError, check_size
-from ubqp._model.constraints import Row, as_written, rows_of
+from ubqp._model.constraints import Row, as_written, exact_rows
 from ubqp._model.exact import exact_sum
 from ubqp._model.problem import Problem
 from ubqp._model.terms import Terms, real_array
@@ -194,7 +194,7 @@ def _rows(program: Any, A: sparse.csr_array, free: np.ndarray, values: np.ndarra
         bounds[:, k] = [round(end, max(digits, 0)) for end in bounds[:, k].tolist()]
     real_array(A.data, "a constraint")
     place = (np.cumsum(free) - 1).tolist()
-    for terms, lower, upper, name in rows_of(A, bounds[0], bounds[1], names):
+    for terms, lower, upper, name in exact_rows(A, bounds[0], bounds[1], names):
         fixed = sum(a * as_written(float(values[k])) for k, a in terms.items() if not free[k])
         own = {place[k]: a for k, a in terms.items() if free[k]}
         yield Row(own, lower - fixed, upper - fixed, name)

@@ -42,7 +42,7 @@ def bound_as_written(number: float) -> Bound:
     return number if math.isinf(number) else as_written(number)
 
 
-def rows_of(
+def exact_rows(
     A: sparse.sparray, lower: Iterable[float], upper: Iterable[float], names: Iterable[str]
 ) -> Iterator[Row]:
     entries = sparse.coo_array(A)
@@ -83,7 +83,7 @@ class Constraints:
         return len(self.names)
 
     def rows(self) -> Iterator[Row]:
-        return rows_of(self.A.astype(float), self.lower, self.upper, self.names)
+        return exact_rows(self.A.astype(float), self.lower, self.upper, self.names)
 
     def violations(self, x: np.ndarray) -> np.ndarray:
         """By how much each row misses its range, at a vector or at each of several."""

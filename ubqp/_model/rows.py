@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ubqp._base.errors import InputError
 
-from .constraints import Row, rows_of
+from .constraints import Row, exact_rows
 from .foreign import is_dict, require_array, with_labels
 from .reals import real_array
 
@@ -26,7 +26,7 @@ def given_rows(A: Any, lb: Any, ub: Any, names: Any, labels: Sequence[Hashable])
     keys = index or names or list(range(count))
     shown = names or (index if index != list(range(count)) else None)
     texts = [f"{str(name)!r:.60}" for name in shown] if shown else [""] * count
-    return rows_of(matrix, _bounds(lb, "lb", keys), _bounds(ub, "ub", keys), texts)
+    return exact_rows(matrix, _bounds(lb, "lb", keys), _bounds(ub, "ub", keys), texts)
 
 
 def _matrix(A: Any, labels: Sequence[Hashable]) -> sparse.coo_array:

@@ -13,7 +13,7 @@ from scipy import sparse
 from ubqp._base.errors import MAX_BYTES, InputError, check_choice, check_size
 from ubqp._base.files import write_atomically
 
-from .constraints import rows_of
+from .constraints import exact_rows
 from .reals import real_array
 
 FORMAT, VERSION = "ubqp-problem", 1
@@ -105,7 +105,7 @@ def _rows(
     layout = real_array(coefficients, "constraints"), np.array(columns, int), np.array(starts, int)
     A = sparse.csr_array(layout, (len(names), n))
     A.check_format()
-    return rows_of(A, lower, upper, map(str, names))
+    return exact_rows(A, lower, upper, map(str, names))
 
 
 def _replaceable(path: Path) -> bool:

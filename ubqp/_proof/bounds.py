@@ -18,9 +18,8 @@ SETBACKS = Reason.OUT_OF_TIME, Reason.OUT_OF_MEMORY  # of which the loop must he
 
 
 def process(job: Job, clock: Clock) -> Outcome:
-    if clock.left() < costs.node_setup(
-        len(job.component.terms[2])
-    ):  # which never looks at the clock
+    setup = costs.node_setup(len(job.component.terms[2]))  # which never looks at the clock
+    if clock.left() < setup:
         return Outcome(Reason.OUT_OF_TIME, job.incumbent, open=[job.node])
     with serial_blas():  # some libraries have a setting for each thread
         return next(outcome for close in BOUNDS if (outcome := close(job, clock)))

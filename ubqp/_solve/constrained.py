@@ -17,7 +17,7 @@ from ubqp._model.penalised import Penalised, first_penalties
 from ubqp._model.problem import Problem
 from ubqp._model.spins import DualBound
 from ubqp._proof.node import Job, Outcome
-from ubqp._verify.constraints import MOST_LISTED, least_value
+from ubqp._verify.constraints import MOST_LISTED, feasible, least_value
 from ubqp._verify.files import Proof
 
 from .incumbent import Incumbent, Solution
@@ -64,7 +64,7 @@ class FeasibleIncumbent(Incumbent):
         return super().satisfied if self.kept else self.infeasible
 
     def offer(self, x: np.ndarray) -> None:
-        if self.problem.feasible(x):
+        if feasible(self.problem, x):
             super().offer(x)
 
     def solution(self, stop_reason: str) -> Solution:
@@ -121,16 +121,14 @@ class RoundIncumbent(Incumbent):
         own = self.problem.invert(x)
         self.outer.offer(own)
         super().offer(self.problem.apply(own))
-        if self.outer.satisfied:
-            self.done.set()
+        self._end_if_satisfied()
 
     def offer_bound(self, dual: DualBound) -> None:
         if dual.kind != "probabilistic":
             bound, penalties = self.form.attainable(dual.bound), self.problem.penalties
             self.outer.offer_bound(replace(dual, bound=bound, penalties=penalties))
         super().offer_bound(dual)
-        if self.outer.satisfied:
-            self.done.set()
+        self._end_if_satisfied()
 
 
 class Round(Run):

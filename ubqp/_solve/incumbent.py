@@ -226,10 +226,13 @@ class Incumbent:
                     "This is a fault in ubqp; please report it with the problem"
                 )
 
-    def _note_progress(self) -> None:
-        self._check_bounds()
+    def _end_if_satisfied(self) -> None:
         if self.satisfied:
             self.done.set()
+
+    def _note_progress(self) -> None:
+        self._check_bounds()
+        self._end_if_satisfied()
         seconds, value, bound = time.perf_counter() - self.began, self.value, self.reported.bound
         if self._history and self._history[-1][1:] == (value, bound):
             return

@@ -19,9 +19,7 @@ from .run import Run
 # The elimination may take this share of the time limit, which leaves the search time if it fails;
 # or with no limit, so many estimated seconds.
 LISTING_SHARE, LISTING_SECONDS = 0.5, 20.0
-MOST_PAIRED = (
-    2000  # variables, up to which a constrained problem's neighbours include pairs of flips
-)
+MOST_PAIRED = 2000  # variables, up to which constrained neighbours include pairs of flips
 KEEPING = 3  # times the estimate, which tables take if they are all kept in fresh memory
 
 
@@ -92,8 +90,9 @@ def _moves(problem: Problem, spins: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     ):
         own, dense = change.indices, change.toarray().ravel()
         after = level + dense[own, None] + dense * (own[:, None] != singles[:n])
-        allowed[own] &= (lower <= after) & (after <= upper)
-        allowed[:, own] &= ((lower <= after) & (after <= upper)).T
+        holds = (lower <= after) & (after <= upper)
+        allowed[own] &= holds
+        allowed[:, own] &= holds.T
     i, j = np.nonzero(allowed)
     joint = 8 * spins[i] * spins[j] * form.A[:n, :n].toarray()[i, j]
     return gains[i] + (i != j) * gains[j] + joint, np.c_[i, j]
