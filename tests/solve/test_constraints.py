@@ -130,10 +130,24 @@ def test_a_knapsack_is_proved_in_pieces(tmp_path):
 def test_the_tree_knows_the_slack_bits_of_stated_rows_however_few():
     problem = Problem.from_qubo(np.random.default_rng(0).normal(size=(30, 30)))
     problem = problem.subject_to(np.ones(30), ub=2).subject_to(np.arange(30), 5, 12)
-    run = constrained.ConstrainedRun(problem, Request(None, 0, 1, 0, None, 1), []).first_round()
+    run = constrained.ConstrainedRun(problem, Request(None, 0, 1, 0, None, 1), [])
+    run = run.start_round(penalised.first_penalties(problem))
     run.start_tree()
     slack = run.take(math.inf).component.slack_bits
     assert np.flatnonzero(slack).tolist() == list(range(30, 30 + 2 + 3))
+
+
+def test_only_an_inequality_that_binds_gets_a_penalty(path):
+    problem = Problem.from_qubo(np.random.default_rng(0).integers(-9, 10, (30, 30)))
+    free = solve(problem, gap=0)
+    loose = problem.subject_to(np.arange(30), ub=400)
+    for tied, heeded in (loose, [False]), (loose.subject_to(np.ones(30), ub=4), [False, True]):
+        best = solve(tied, gap=0, output=path)
+        assert (best.status, best.value == free.value) == ("optimal", not any(heeded))
+        assert [own > 0 for own in json.loads(path.read_text())["penalties"]] == heeded
+        assert solve(tied, gap=0, resume=path).status == "optimal"
+        verify(tied, path)
+        path.unlink()
 
 
 def test_a_round_that_was_ended_is_followed_even_if_its_blocker_is_then_beaten():

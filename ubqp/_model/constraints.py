@@ -85,10 +85,10 @@ class Constraints:
     def rows(self) -> Iterator[Row]:
         return exact_rows(self.A.astype(float), self.lower, self.upper, self.names)
 
-    def violations(self, x: np.ndarray) -> np.ndarray:
-        """By how much each row misses its range, at a vector or at each of several."""
+    def hold(self, x: np.ndarray) -> np.ndarray:
+        """Whether all rows do, at a vector or at each of several."""
         levels = (self.A @ x.T.astype(np.int64)).T
-        return np.asarray(np.abs(levels - np.clip(levels, self.lower, self.upper)))
+        return np.asarray(((self.lower <= levels) & (levels <= self.upper)).all(axis=-1))
 
     def symmetric(self, binary: bool) -> bool:
         """Whether each row holds for x just if it does for the opposite."""

@@ -61,7 +61,7 @@ class Penalised(Problem):
         """Of the rows that have slack bits."""
         _, lower, upper = self._over_bits
         sizes = map(slack_sizes, (upper - lower).tolist())
-        return {row: own for row, own in enumerate(sizes) if own}
+        return {row: own for row, own in enumerate(sizes) if own and self.penalties[row]}
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         """The spins of x, with the slack bits at their best."""
@@ -77,14 +77,27 @@ class Penalised(Problem):
     def invert(self, spins: np.ndarray) -> np.ndarray:
         return np.where(spins[: self.original.n] > 0, 1, 0 if self.original._form.binary else -1)
 
-    def raised(self, x: np.ndarray, excess: Fraction) -> tuple[float, ...]:
-        """Penalties under which the infeasible x loses at least `excess` more.
+    def misses(self, spins: np.ndarray) -> np.ndarray:
+        """By how much each row, over bits, misses its range."""
+        A, lower, upper = self._over_bits
+        levels = A @ (spins[: self.original.n] > 0).astype(np.int64)
+        return np.asarray(np.abs(levels - np.clip(levels, lower, upper)), float)
 
-        Rows that are alike have one penalty, and keep it.
+    def unheeded(self, spins: np.ndarray) -> np.ndarray:
+        """Which rows are broken, and have no penalty."""
+        return np.equal(self.penalties, 0) & (self.misses(spins) > 0)
+
+    def raised(self, spins: np.ndarray, excess: Fraction) -> tuple[float, ...]:
+        """Penalties under which an infeasible point loses at least `excess` more.
+
+        Unheeded rows come first, and just get their first penalties. Rows that are alike have one
+        penalty, and keep it.
         """
-        rows, penalties = self.original._constraints, np.array(self.penalties)
-        assert rows is not None
-        misses = rows.violations(x) / (1 if self.original._form.binary else 2)
+        penalties, misses = np.array(self.penalties), self.misses(spins)
+        if (unheeded := self.unheeded(spins)).any():
+            first = np.array(first_penalties(self.original))
+            alike = (penalties == 0) & np.isin(first, first[unheeded])
+            return tuple(np.where(alike, first, penalties).tolist())
         factor = _power_above(max(GROWTH, 2 * float(excess) / float(penalties @ misses**2)))
         alike = np.isin(penalties, penalties[misses > 0])
         return tuple(np.where(alike, factor * penalties, penalties).tolist())
@@ -107,6 +120,12 @@ def first_penalties(problem: Problem) -> tuple[float, ...]:
     wanted = np.take(FIRST, np.clip(upper - lower, lengths <= SHORT, 2)) * gain / sizes
     step = float(form.lattice[1]) if form.lattice else 0.0
     return tuple(_power_above(max(own, step)) for own in wanted.tolist())
+
+
+def lazy_penalties(problem: Problem) -> tuple[float, ...]:
+    """The first, but none for a row with slack bits, which slow a proof. It may not bind."""
+    _, lower, upper = over_bits(problem)
+    return tuple(np.where(upper - lower > 1, 0.0, first_penalties(problem)).tolist())
 
 
 def _power_above(number: float) -> float:

@@ -199,7 +199,7 @@ class Problem(Summary):
     def feasible(self, x: Any) -> Any:
         """Whether `x` satisfies all constraints exactly. It takes what `value` takes."""
         x, rows = checked(x, self.kind, self._labels, "x"), self._constraints
-        holds = ~rows.violations(x).any(axis=-1) if rows else np.ones(x.shape[:-1], bool)
+        holds = rows.hold(x) if rows else np.ones(x.shape[:-1], bool)
         return holds if x.ndim > 1 else bool(holds)
 
     def value(self, x: Any) -> Any:

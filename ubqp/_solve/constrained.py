@@ -13,7 +13,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ubqp._model.penalised import Penalised, first_penalties
+from ubqp._model.penalised import Penalised, lazy_penalties
 from ubqp._model.problem import Problem
 from ubqp._model.spins import DualBound
 from ubqp._proof.node import Job, Outcome
@@ -110,10 +110,13 @@ class RoundIncumbent(Incumbent):
     def satisfied(self) -> bool:
         return self.outer.satisfied or (self.within_gap and self.blocked)
 
-    def end_if_blocked(self) -> None:
-        """The point is kept, since a task that is still running may yet beat it."""
+    def end_if_blocked(self, searched: bool = True) -> None:
+        """Until enough was `searched`, only for a row that was left out: nothing keeps x to that.
+
+        The point is kept, since a task that is still running may yet beat it.
+        """
         with self._lock:
-            if self.blocked:
+            if self.blocked and (searched or self.problem.unheeded(self.x).any()):
                 self.blocker = self.kept[0]
                 self.done.set()
 
@@ -168,7 +171,7 @@ class ConstrainedRun(Run):
 
     def first_round(self) -> Round:
         """That of a stored proof, if there is one."""
-        return self._rounds[-1] if self._rounds else self.start_round(first_penalties(self.problem))
+        return self._rounds[-1] if self._rounds else self.start_round(lazy_penalties(self.problem))
 
     def next_round(self) -> Round | None:
         """None unless the last one was blocked, or closed its tree on an infeasible point."""
@@ -179,7 +182,7 @@ class ConstrainedRun(Run):
             return None
         value, spins = last.incumbent.blocker or last.incumbent.kept[0]
         excess = value - incumbent.value if incumbent.kept else Fraction(0)
-        return self.start_round(last.problem.raised(last.problem.invert(spins), excess))
+        return self.start_round(last.problem.raised(spins, excess))
 
     def start_round(self, penalties: tuple[float, ...]) -> Round:
         new = Round(self, Penalised(self.problem, penalties), replace(self.request, target=None))

@@ -180,7 +180,7 @@ class Incumbent:
                 return
             self._note_progress()
 
-    def end_if_blocked(self) -> None:
+    def end_if_blocked(self, searched: bool) -> None:
         """If the best point breaks a constraint. Only a penalised problem's can."""
 
     def figures(self) -> tuple[float, float]:

@@ -213,8 +213,9 @@ def loop(run: Run, cluster: Cluster | None = None) -> str:
     ):
         bounding.start_root(tasks)
         while not (reason := stop_reason(run, tasks, bounding, heuristics)):
-            if heuristics.runs >= SHARES.blocked_runs or heuristics.seconds > patience:
-                run.incumbent.end_if_blocked()
+            searched = heuristics.runs >= SHARES.blocked_runs or heuristics.seconds > patience
+            if heuristics.runs:
+                run.incumbent.end_if_blocked(searched)
             if clock.expired() or not start_a_task(run, tasks, bounding, heuristics):
                 tasks.collect(node_waits=bounding.waiting > 0)
     return reason

@@ -3,7 +3,8 @@
 Over bits b a row is l <= a'b <= u. Let slack bits t have sizes z, whose sums are 0 to u - l. At a
 feasible b, some t gives (a'b - z't - l)^2 = 0. If u - l is 1, then (a'b - l)(a'b - u) is 0 with no
 slack. So the objective less any multiples of these penalties takes every feasible value, and a
-bound on it holds for the constrained problem. The multiples need not be trusted.
+bound on it holds for the constrained problem. The multiples need not be trusted, and a row whose
+multiple is 0 has no slack bits.
 
 Over spins, both penalties are ((a's - z's' + c)^2 - [u - l = 1]) / 4, with c = sum(a) - l - u.
 """
@@ -89,10 +90,11 @@ def penalised(problem: Any, penalties: Sequence[float]) -> tuple[Fraction, Terms
     """
     fits = problem._constraints is not None and len(penalties) == len(problem._constraints)
     require(fits, "its penalties do not fit the constraints")
-    exact = all(m == 0.5 and e in POWERS for m, e in map(math.frexp, penalties))
+    exact = all(m in (0, 0.5) and e in POWERS for m, e in map(math.frexp, penalties))
     require(exact, "a penalty is no power of two")
     A, lower, upper = over_bits(problem)
-    sizes = [slack_sizes(span) for span in (upper - lower).tolist()]
+    spans = np.where(np.equal(penalties, 0), 0, upper - lower)
+    sizes = [slack_sizes(span) for span in spans.tolist()]
     starts = np.cumsum([0, *map(len, sizes)])
     flat = np.array([size for own in sizes for size in own], np.int64)
     slack = sparse.csr_array((flat, np.arange(len(flat)), starts), (len(sizes), len(flat)))
@@ -101,7 +103,7 @@ def penalised(problem: Any, penalties: Sequence[float]) -> tuple[Fraction, Terms
 
     constant, (size, i, j, w) = spin_terms(problem)
     pieces = [(i, np.where(j == problem.n, variables, j), w)]
-    for penalty in sorted(set(penalties)):
+    for penalty in sorted(set(penalties) - {0}):
         own = np.flatnonzero(np.equal(penalties, penalty))
         square = B[own].T @ B[own]
         pairs = sparse.triu(square, 1, "coo")
