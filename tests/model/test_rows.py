@@ -84,3 +84,17 @@ def test_rows_outlast_saving_copying_and_another_sense(tmp_path):
     path.write_text(path.read_text().replace('"upper":[3,', '"upper":[4,'))
     with pytest.raises(InputError, match="checksum"):
         load(path)
+
+
+@pytest.mark.parametrize("row", [dict.fromkeys(range(3), np.float32(0.3)), [[np.float32(0.3)] * 3]])
+@pytest.mark.parametrize("ub", [0.9, [np.float32(0.9)], {0: np.float32(0.9)}])
+def test_a_float32_is_its_decimal_in_any_container(row, ub):
+    assert Problem.from_qubo(np.eye(3)).subject_to(row, ub=ub).feasible([1, 1, 1])
+
+
+def test_what_is_missing_gets_advice():
+    problem = Problem.from_qubo(np.eye(3))
+    with pytest.raises(InputError, match="leave it out"):
+        problem.subject_to([1, 1, 1], None, 2)
+    with pytest.raises(InputError, match="fillna"):
+        problem.subject_to(pd.DataFrame([{0: 1, 1: 1}, {2: 1}]), ub=1)

@@ -31,6 +31,8 @@ def given_rows(A: Any, lb: Any, ub: Any, names: Any, labels: Sequence[Hashable])
 
 def _matrix(A: Any, labels: Sequence[Hashable]) -> sparse.coo_array:
     if hasattr(A, "columns"):
+        if A.isna().any(axis=None):
+            raise InputError("A holds NaN; if empty cells stand for 0, give A.fillna(0)")
         columns = [_numbers(np.asarray(column), "A") for _, column in A.items()]
         entries = sparse.coo_array(np.reshape(columns, A.shape[::-1]).T)
         places = _places(list(A.columns), labels)[entries.col]
@@ -72,13 +74,14 @@ def _places(keys: list[Hashable], labels: Sequence[Hashable]) -> np.ndarray:
 
 def _bounds(bound: Any, name: str, keys: list[Hashable]) -> np.ndarray:
     """One for each row. A dict or a Series goes by the rows' index or names."""
-    bound = with_labels(bound)
+    if (bound := with_labels(bound)) is None:
+        raise InputError(f"{name} holds None; for no bound, leave it out or give an infinite one")
     if isinstance(bound, Mapping) or (hasattr(bound, "loc") and bound.ndim == 1):
         given = dict(bound.items())
         if given.keys() != set(keys) or len(bound) != len(keys):
             raise InputError(f"{name} must have each row's name or index once: {keys!r:.100}")
         bound = [given[key] for key in keys]
-    items = np.array(bound, object)
+    items = np.array(bound := _widened(bound), object)
     infinite = (items == np.inf) | (items == -np.inf)
     values = _numbers(np.where(infinite, 0, bound) if np.any(infinite) else bound, name)
     values[infinite] = items[infinite]
@@ -89,6 +92,12 @@ def _bounds(bound: Any, name: str, keys: list[Hashable]) -> np.ndarray:
 
 def _numbers(values: Any, name: str) -> np.ndarray:
     """A float32 stands for the decimal that it prints as."""
-    array = real_array(values, name)
-    narrow = getattr(values, "dtype", None) == np.float32
-    return np.asarray(values).astype(str).astype(float) if narrow else array
+    return real_array(_widened(values), name)
+
+
+def _widened(values: Any) -> Any:
+    if isinstance(values, list | tuple):
+        return [_widened(value) for value in values]
+    if getattr(values, "dtype", None) == np.float32:
+        return np.asarray(values).astype(str).astype(float)
+    return values
