@@ -150,6 +150,20 @@ def test_only_an_inequality_that_binds_gets_a_penalty(path):
         path.unlink()
 
 
+def test_with_no_time_at_all_the_empty_knapsack_is_known():
+    problem = Problem.from_qubo(-np.eye(50)).subject_to(np.arange(1, 51), ub=60)
+    assert constrained.ConstrainedRun(problem, Request(0), []).result().value == 0
+
+
+@pytest.mark.parametrize("make", [Problem.from_qubo, Problem.from_graph])
+def test_a_row_that_never_holds_is_named_and_needs_no_time(make, path, caplog):
+    W = np.random.default_rng(0).normal(size=(60, 60))
+    problem = make(W + W.T).subject_to(np.ones(60), 8, 8).subject_to({0: 1}, 2, names="two")
+    assert solve(problem, 0, output=path).status == "infeasible"
+    assert "the constraint 'two' can never hold" in caplog.text
+    verify(problem, path)
+
+
 def test_a_round_that_was_ended_is_followed_even_if_its_blocker_is_then_beaten():
     problem = Problem.from_qubo(np.diag([1.0] * 29 + [50]), sense="max").subject_to([1] * 30, ub=1)
     run = constrained.ConstrainedRun(problem, Request(gap=0), [])

@@ -85,6 +85,11 @@ class Constraints:
     def rows(self) -> Iterator[Row]:
         return exact_rows(self.A.astype(float), self.lower, self.upper, self.names)
 
+    @property
+    def impossible(self) -> list[str]:
+        """The names of the rows that never hold."""
+        return [self.names[k] for k in np.flatnonzero(np.diff(self.A.indptr) == 0)]
+
     def hold(self, x: np.ndarray) -> np.ndarray:
         """Whether all rows do, at a vector or at each of several."""
         levels = (self.A @ x.T.astype(np.int64)).T

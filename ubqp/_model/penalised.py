@@ -16,7 +16,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ubqp._verify.constraints import over_bits, penalised, slack_sizes
+from ubqp._base.kernels.graph import climb
+from ubqp._base.kernels.jit import rows_of
+from ubqp._verify.constraints import least_value, over_bits, penalised, slack_sizes
 from ubqp._verify.objective import SCALE, Terms, lattice_step
 
 from .exact import exact_sum
@@ -28,6 +30,7 @@ from .spins import EPS, SpinForm
 FIRST = 16.0, 0.5, 4.0
 SHORT = 4  # variables: such an equation counts as a product, since triangles enforce it as well
 GROWTH = 4  # of a penalty that has proved too small, at least
+CLIMBS = 10  # passes of single flips, towards a local optimum
 SMALLEST = 2.0**-1000
 
 
@@ -123,9 +126,19 @@ def first_penalties(problem: Problem) -> tuple[float, ...]:
 
 
 def lazy_penalties(problem: Problem) -> tuple[float, ...]:
-    """The first, but none for a row with slack bits, which slow a proof. It may not bind."""
-    _, lower, upper = over_bits(problem)
-    return tuple(np.where(upper - lower > 1, 0.0, first_penalties(problem)).tolist())
+    """The first, but none for a row with slack bits that a local optimum of the objective keeps.
+
+    Such bits slow a proof, and the row may not bind. A row that never holds needs no other.
+    """
+    form, (A, lower, upper) = problem._form, over_bits(problem)
+    if (never := np.diff(A.indptr) == 0).any():
+        spread = float(form.termwise - least_value(problem) + exact_sum(form.strength))
+        return tuple((never * _power_above(4 * spread or 1)).tolist())
+    spins = np.random.default_rng(0).choice(np.array([-1, 1], np.int8), form.size)
+    climb(rows_of(form.A), spins, CLIMBS)
+    levels = A @ (form.invert(spins) > 0).astype(np.int64)
+    idle = (upper - lower > 1) & (lower <= levels) & (levels <= upper)
+    return tuple(np.where(idle, 0.0, first_penalties(problem)).tolist())
 
 
 def _power_above(number: float) -> float:

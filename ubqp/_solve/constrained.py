@@ -5,6 +5,7 @@ hold whatever the penalties are. A round is *blocked* while its best point is in
 all feasible ones, since no bound can then meet the incumbent.
 """
 
+import logging
 import math
 import threading
 from collections.abc import Sequence
@@ -37,7 +38,8 @@ class FeasibleIncumbent(Incumbent):
     ) -> None:
         self.least = least_value(problem)
         self._below_all = self.least - (problem._form.termwise - self.least or 1)
-        super().__init__(problem, request, done, starts)
+        none = np.full(problem.n, 0 if problem._form.binary else -1)  # it often fits a capacity
+        super().__init__(problem, request, done, [*starts, none])
 
     @property
     def value(self) -> Fraction:
@@ -161,6 +163,9 @@ class ConstrainedRun(Run):
         super().__init__(problem, request, starts)
         self.tiny = problem.n <= MOST_LISTED
         self._rounds: list[Round] = []
+        assert problem._constraints is not None
+        if impossible := problem._constraints.impossible:
+            logging.getLogger("ubqp").warning("the constraint %s can never hold", impossible[0])
 
     def _new_incumbent(self) -> Incumbent:
         return FeasibleIncumbent(self.problem, self.request, self.clock.halt, self.starts)
