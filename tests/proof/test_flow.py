@@ -16,10 +16,13 @@ from ubqp import Problem, Rejected, solve, verify
 from ubqp._base.clock import Clock
 from ubqp._model.exact import exact_sum
 from ubqp._model.steps import Chain
-from ubqp._proof import flow, warm_flow
+from ubqp._proof import bounds, flow, warm_flow
 from ubqp._proof.maxflow import max_flow
 from ubqp._proof.terms import SCALE
 from ubqp._sdp.cholesky import OutOfTime
+from ubqp._solve.request import Request
+from ubqp._solve.run import Run
+from ubqp._solve.store import Store
 from ubqp._verify.files import read_proof, read_result
 from ubqp._verify.flow import Flow, Pins
 from ubqp._verify.objective import spin_terms
@@ -115,7 +118,7 @@ def test_with_both_signs_the_rest_goes_on_to_the_tree_and_resumes(path):
 def test_a_flow_in_processes_is_the_same_and_ends_with_the_clock(monkeypatch, path):
     problem = ising(*magnet(14, "real"))
     within = solve(problem)
-    monkeypatch.setattr("ubqp._base.networks.LARGE", 800)
+    monkeypatch.setattr("ubqp._base.networks.LARGE", 800 * 400)
     monkeypatch.setattr(warm_flow, "MOST_PASSES", 0)
     apart = solve(problem, output=path)
     assert (apart.status, apart.nodes, apart.x.tolist()) == ("optimal", 0, within.x.tolist())
@@ -128,11 +131,44 @@ def test_a_flow_in_processes_is_the_same_and_ends_with_the_clock(monkeypatch, pa
 def test_the_warm_start_leaves_a_disguised_magnet_no_augmenting_path(seed, monkeypatch, path):
     monkeypatch.setattr("ubqp._proof.maxflow.flow_in", None)
     monkeypatch.setattr(warm_flow, "TIE", 0)
-    monkeypatch.setattr(warm_flow, "MOST_PASSES", 30)
     i, j, J, h = magnet(20, "real", seed)
     flips = np.random.default_rng(seed).choice([-1, 1], len(h))
     problem = ising(i, j, J * flips[i] * flips[j], h * flips)
     assert problem._exact_value(solve(problem, output=path).x) == by_networkx(i, j, J, h)
+    verify(problem, path)
+
+
+def test_the_warm_start_waits_until_far_fields_have_met(monkeypatch):
+    monkeypatch.setattr("ubqp._proof.maxflow.flow_in", None)
+    monkeypatch.setattr(warm_flow, "MOST_PASSES", 200)
+    i, j = lattice(200, 3)
+    J, h = np.random.default_rng(0).uniform(0.1, 1, len(i)), np.r_[[5] * 3, [0] * 594, [-5] * 3]
+    problem = ising(i, j, J, h)
+    assert problem._exact_value(solve(problem).x) == by_networkx(i, j, J, h.tolist())
+
+
+@pytest.mark.parametrize("signs", [[1], [-1, 1]])
+def test_a_proof_begun_with_no_time_for_flows_gets_them_when_it_resumes(signs, monkeypatch, path):
+    i, j, J, h = magnet(40, "real")
+    problem = ising(i, j, J * np.random.default_rng(2).choice(signs, len(J)), 1.5 * h)
+    early = Run(problem, Request())
+    store = Store(path, early)
+    early.start_tree()
+    early.give(job := early.take(budget=0), bounds.process(job, early.clock))
+    store.save()
+    give_up, bound = Run.give_up_tree, early.result().bound
+
+    def stored_meanwhile(run):
+        give_up(run)
+        store.run, run.keeps_leaves = run, True
+        store.save()
+        verify(problem, path)
+        assert read_result(path)["bound"] == bound
+
+    monkeypatch.setattr(Run, "give_up_tree", stored_meanwhile)
+    assert solve(problem, gap=0, resume=path).status == "optimal"
+    store.save()
+    assert read_proof(read_result(path), path).fixed
     verify(problem, path)
 
 

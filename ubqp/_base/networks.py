@@ -13,13 +13,13 @@ from scipy.sparse.csgraph import maximum_flow
 from .clock import Clock
 from .processes import can_start_python, start_python
 
-LARGE = 200_000  # arcs, from which a flow may take far longer than starting Python
+LARGE = 10**9  # arcs times nodes, from which a flow may take far longer than starting Python
 PAUSE = 0.02  # seconds between two looks at the clock
 
 
 def flow_in(network: sparse.csr_array, clock: Clock) -> sparse.csr_array | None:
     """From the last node but one to the last. None if the clock runs out."""
-    if network.nnz < LARGE or not can_start_python():
+    if network.nnz * network.shape[0] < LARGE or not can_start_python():
         return None if clock.expired() else _flow(network)
     with TemporaryDirectory() as folder:
         path = Path(folder, "network")

@@ -20,7 +20,7 @@ from ubqp._base.clock import Clock
 from ubqp._base.kernels.jit import kernel
 
 PASSES = 50  # between two looks at the clock and at the cut
-MOST_PASSES = 6  # times the root of the number of spins
+MOST_PASSES = 20  # times the root of the number of spins
 # Where weights tie, some edges stay open, with ever smaller drops. So it stops at this share of a
 # typical excess, which is a quantile, since a few spins may be held by huge fields.
 TIE, TYPICAL = 1e-5, 0.9
@@ -41,9 +41,13 @@ def warm_flow(
     degree = np.bincount(first, minlength=n) + np.bincount(second, minlength=n)
     steps = (1 / (degree[first] + degree[second])).astype(np.float32)
     flow, ahead, excess = np.zeros_like(weights), np.zeros_like(weights), fields.copy()
+    spread, earliest = np.count_nonzero(fields), 0
     for done in range(0, int(MOST_PASSES * math.sqrt(n)), PASSES):
         drop = descend(first, second, weights, steps, fields, flow, ahead, excess, done)
-        if drop <= TIE * np.quantile(np.abs(excess), TYPICAL) or clock.expired():
+        if (reached := np.count_nonzero(excess)) > spread:  # supply and demand have yet to meet
+            spread, earliest = reached, 2 * done + PASSES
+        settled = done >= earliest and drop <= TIE * np.quantile(np.abs(excess), TYPICAL)
+        if settled or clock.expired():
             break
     shares = np.zeros(len(w), np.float32)
     shares[used] = flow / np.maximum(np.abs(weights), np.finfo(np.float32).tiny)

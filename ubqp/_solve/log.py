@@ -46,12 +46,17 @@ class Log:
         self.path = output.with_name(f"{output.name[:200]}.{uuid.uuid4().hex[:8]}.proof")
         self._pending, self._length, self._digest = bytearray(), 0, hashlib.sha256()
         self._file: BinaryIO | None = None
+        self._components = proof.components
         self._written: weakref.WeakSet[NodeBound] = weakref.WeakSet()
         header = {"format": PROOF_FORMAT, "version": PROOF_VERSIONS[-1], "problem": fingerprint}
         header |= {"fixed": len(proof.fixed), "removed": proof.removed}
         self._append(_line(header | {"parts": proof.components.tolist()}))
         for step in proof.fixed:
             self._append(_with_arrays(*step.stored()))
+
+    def continues(self, proof: Proof) -> bool:
+        """Whether it is of the same tree."""
+        return proof.components is self._components
 
     def add(self, node_bound: NodeBound) -> None:
         """Append a node bound, unless it is there already."""

@@ -63,7 +63,9 @@ class Root:
         self.elimination_limit, self.needs_no_search, self.too_large = 0.0, False, False
 
     def process(self) -> None:
-        deterministic = self.run.request.deterministic
+        deterministic, stored = self.run.request.deterministic, self.run.tree
+        if stored and size(self.presolve.unfixed) <= stored.reduced.size / 2:
+            self.run.give_up_tree()  # its run had no time for the flows
         self._try_elimination(ROOT.tree_work if deterministic else self.first_slice)
         if not self.run.tree and size(self.presolve.unfixed) <= self.form.size / 2:
             self._start_tree()

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 
@@ -37,6 +38,7 @@ class Run:
         self.tiny = has_few(problem)  # then it is eliminated whole, with no search and no tree
         self.incumbent = self._new_incumbent()
         self.tree: Tree | None = None
+        self._given_up: Tree | None = None
         self.keeps_leaves = False  # for `snapshot`
         self.stage, self.done = "starting", 0.0  # for the progress bar
         self.stop_reason = "interrupted"  # until the work has ended by itself
@@ -74,7 +76,15 @@ class Run:
     def snapshot(self) -> tuple[Solution, Proof | None]:
         """The result so far, and the bounds that bear it out, less the leaves of earlier calls."""
         with self._lock:
-            return self.result(), self.tree.hand_over() if self.tree else None
+            tree = min(
+                filter(None, (self.tree, self._given_up)), key=attrgetter("bound"), default=None
+            )
+            return self.result(), tree.hand_over() if tree else None
+
+    def give_up_tree(self) -> None:
+        """It still bears out the bound, until another is as good."""
+        with self._lock:
+            self._given_up, self.tree = self.tree, None
 
     def within_tolerance(self) -> bool:
         """Whether the proof has come as close as ties among real weights may allow."""

@@ -53,7 +53,7 @@ class Store:
     def __init__(self, path: Path, run: Run) -> None:
         self.path, self.run, run.keeps_leaves = path, run, True
         self._fingerprint = run.problem._fingerprint
-        self._logs: dict[tuple[float, ...] | None, Log] = {}  # by the penalties of their round
+        self._logs: list[Log] = []  # of the latest tree, and until the next save of the one before
         self._written: tuple[int, int, int] | None = None  # the `_mark` of our last save
         self._aside: list[Path] = []
 
@@ -80,7 +80,7 @@ class Store:
         best, proof = self.run.snapshot()
         needless = best.status == "optimal" and best.bound_kind != "tree"
         y, penalties = best._dual.y, best._dual.penalties
-        entry = None if proof is None or needless else self._append(proof, penalties)
+        entry = None if proof is None or needless else self._append(proof)
         record = {
             "format": RESULT_FORMAT,
             "version": RESULT_VERSIONS[-1],
@@ -101,8 +101,8 @@ class Store:
         write_atomically(self.path, text)
         self._written = _mark(self.path)
         sync_folder(self.path.parent)  # or a power cut could leave the old result and no proof
-        for outdated in self._logs.keys() - {penalties}:
-            _release(self._logs.pop(outdated))
+        while len(self._logs) > 1:
+            _release(self._logs.pop(0))
         for earlier in [path for path in self._aside if superseded(path, self.run.problem, best)]:
             discard(earlier)
             self._aside.remove(earlier)
@@ -111,15 +111,15 @@ class Store:
         for earlier in self._aside:
             note = "the earlier %s is better, or of another problem, so it is kept as %s"
             logging.getLogger("ubqp").warning(note, self.path.name, earlier)
-        for log in self._logs.values():
+        for log in self._logs:
             _release(log)
 
-    def _append(self, proof: Proof, penalties: tuple[float, ...] | None) -> dict[str, Any]:
-        if penalties not in self._logs:
-            self._logs[penalties] = Log(self.path, self._fingerprint, proof)
+    def _append(self, proof: Proof) -> dict[str, Any]:
+        if not (self._logs and self._logs[-1].continues(proof)):
+            self._logs.append(Log(self.path, self._fingerprint, proof))
         for node_bound in chain.from_iterable(proof.node_bounds.values()):
-            self._logs[penalties].add(node_bound)
-        return self._logs[penalties].entry()
+            self._logs[-1].add(node_bound)
+        return self._logs[-1].entry()
 
 
 def _release(log: Log) -> None:
