@@ -36,6 +36,11 @@ WEIGHTS = {
 }
 
 
+@pytest.fixture(autouse=True)
+def warm_however_small(monkeypatch):
+    monkeypatch.setattr(warm_flow, "LEAST_EDGES", 0)
+
+
 @pytest.fixture
 def always(monkeypatch):
     monkeypatch.setattr(flow, "FLOW", flow.Parameters(0, 0, -1, 0, 99))
@@ -118,7 +123,7 @@ def test_with_both_signs_the_rest_goes_on_to_the_tree_and_resumes(path):
 def test_a_flow_in_processes_is_the_same_and_ends_with_the_clock(monkeypatch, path):
     problem = ising(*magnet(14, "real"))
     within = solve(problem)
-    monkeypatch.setattr("ubqp._base.networks.LARGE", 800 * 400)
+    monkeypatch.setattr("ubqp._base.networks.LONG", 800)
     monkeypatch.setattr(warm_flow, "MOST_PASSES", 0)
     apart = solve(problem, output=path)
     assert (apart.status, apart.nodes, apart.x.tolist()) == ("optimal", 0, within.x.tolist())

@@ -8,18 +8,20 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from scipy import sparse
-from scipy.sparse.csgraph import maximum_flow
+from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from .clock import Clock
 from .processes import can_start_python, start_python
 
-LARGE = 10**9  # arcs times nodes, from which a flow may take far longer than starting Python
+# A flow may take far longer than starting Python if it has so many arcs, or so many times its depth.
+LARGE, LONG = 200_000, 5 * 10**7
 PAUSE = 0.02  # seconds between two looks at the clock
 
 
 def flow_in(network: sparse.csr_array, clock: Clock) -> sparse.csr_array | None:
     """From the last node but one to the last. None if the clock runs out."""
-    if network.nnz * network.shape[0] < LARGE or not can_start_python():
+    brief = network.nnz < LARGE and network.nnz * _depth(network) < LONG
+    if brief or not can_start_python():
         return None if clock.expired() else _flow(network)
     with TemporaryDirectory() as folder:
         path = Path(folder, "network")
@@ -35,6 +37,15 @@ def serve() -> None:
     """That process: replace the network in the given file by its flow."""
     path = Path(sys.argv[1])
     path.write_bytes(pickle.dumps(_flow(pickle.loads(path.read_bytes()))))
+
+
+def _depth(network: sparse.csr_array) -> int:
+    """The most arcs between the source and a node. Dinic's method may need a phase for each."""
+    order, parent = breadth_first_order(network, network.shape[0] - 2)
+    node, depth = order[-1], 0
+    while (node := parent[node]) >= 0:
+        depth += 1
+    return depth
 
 
 def _flow(network: sparse.csr_array) -> sparse.csr_array:

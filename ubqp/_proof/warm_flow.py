@@ -19,6 +19,7 @@ import numpy as np
 from ubqp._base.clock import Clock
 from ubqp._base.kernels.jit import kernel
 
+LEAST_EDGES = 10_000  # on fewer, the exact method is as fast alone
 PASSES = 50  # between two looks at the clock and at the cut
 MOST_PASSES = 20  # times the root of the number of spins
 # Where weights tie, some edges stay open, with ever smaller drops. So it stops at this share of a
@@ -34,6 +35,8 @@ def warm_flow(
     It enters j if w > 0, and otherwise leaves j too: on the doubled graph it enters the opposite.
     """
     n, used = len(h), np.flatnonzero(w)
+    if len(used) < LEAST_EDGES:
+        return np.zeros(len(w), np.float32)
     used = used[np.argsort(np.minimum(i, j)[used], kind="stable")]
     scale = max(np.abs(w).max(initial=0), np.abs(h).max(), math.ulp(0))
     first, second = i[used].astype(np.uint32), j[used].astype(np.uint32)

@@ -19,7 +19,7 @@ from ubqp._model.problem import Problem
 from ubqp._proof.buckets.kernel import fill_blocks
 from ubqp._proof.buckets.orders import entries_of, find_order
 from ubqp._proof.buckets.plan import TYPES
-from ubqp._proof.warm_flow import warm_flow
+from ubqp._proof.warm_flow import descend
 from ubqp._sdp.cuts.lbfgs import ascend
 from ubqp._sdp.cuts.tightened import warm_up_cuts
 from ubqp._sdp.mixing import Mixer
@@ -62,7 +62,8 @@ def helpers_share() -> None:
     """The kernels that both shares use are needed last here, and are in the cache by then."""
     _warm_up_tables(TYPES[3:])
     warm_up_cuts()
-    warm_flow(np.array([0]), np.array([1]), np.ones(1), np.ones(2), Clock())
+    ends, one = np.zeros(1, np.uint32), np.ones(1, np.float32)
+    descend(ends, ends, one, one, one, one, one, one, 0)
 
 
 @cache
