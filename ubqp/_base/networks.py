@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 from .clock import Clock
 from .processes import can_start_python, start_python
 
-# A flow may take far longer than starting Python if it has so many arcs, or so many times its depth.
+# From so many arcs, or arcs times depth, a flow may take far longer than starting Python.
 LARGE, LONG = 200_000, 5 * 10**7
 PAUSE = 0.02  # seconds between two looks at the clock
 

@@ -23,7 +23,7 @@ WORTH_IT, OUTLIER = 14, 3
 # Those that are cut down still add this share to the trace of the rest. Few may thus stay high,
 # which speeds up the multipliers, and many must be low, for the sake of the steps.
 KEPT_SHARE = 0.4
-LEAST_CEILING = 6  # times the mean of the rest
+LEAST_CEILING = 3  # times the mean of the rest
 ROUNDING = 1e-13  # of the largest eigenvalue: smaller ones cannot be told from 0
 
 
