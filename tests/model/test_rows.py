@@ -2,6 +2,7 @@
 
 import pickle
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -98,3 +99,5 @@ def test_what_is_missing_gets_advice():
         problem.subject_to([1, 1, 1], None, 2)
     with pytest.raises(InputError, match="fillna"):
         problem.subject_to(pd.DataFrame([{0: 1, 1: 1}, {2: 1}]), ub=1)
+    with pytest.raises(InputError, match="to_pandas"):
+        problem.subject_to(SimpleNamespace(columns=[0, 1, 2]), ub=1)

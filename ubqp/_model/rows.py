@@ -17,6 +17,8 @@ ACCEPTED = "a matrix or a DataFrame, a vector or a dict for one row, or a list o
 
 def given_rows(A: Any, lb: Any, ub: Any, names: Any, labels: Sequence[Hashable]) -> Iterator[Row]:
     A = with_labels(A)
+    if hasattr(A, "columns") and not hasattr(A, "loc"):
+        raise InputError("A is a table, but not of pandas; give A.to_pandas()")
     matrix, index = _matrix(A, labels), A.index.tolist() if hasattr(A, "columns") else None
     count = matrix.shape[0]
     if names is not None:

@@ -76,9 +76,8 @@ class Run:
     def snapshot(self) -> tuple[Solution, Proof | None]:
         """The result so far, and the bounds that bear it out, less the leaves of earlier calls."""
         with self._lock:
-            tree = min(
-                filter(None, (self.tree, self._given_up)), key=attrgetter("bound"), default=None
-            )
+            trees = filter(None, (self.tree, self._given_up))
+            tree = min(trees, key=attrgetter("bound"), default=None)
             return self.result(), tree.hand_over() if tree else None
 
     def give_up_tree(self) -> None:
