@@ -77,6 +77,7 @@ class Benchmarks(Report):
             axes.plot(table[name], lines, marker, color=colour, mfc=face, label=name)
         if linear_below is None:
             axes.set_xscale("log")
+            axes.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:e}"[0] == "3" else "")
         else:
             axes.set_xscale("symlog", linthresh=linear_below, linscale=0.5)
             axes.set_xlim(-linear_below / 2, 2 * max(table.max().max(), linear_below))
