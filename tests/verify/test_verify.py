@@ -74,12 +74,15 @@ def test_large_factorisations_are_checked_both_ways(name, path, no_tree):
 
 @pytest.mark.parametrize("stored", RELEASED, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_results_of_earlier_releases_still_verify_and_resume(stored, path):
-    problem, before = ubqp.load(stored.stem), read_result(stored)
+    saved, before = stored.with_suffix(".problem"), read_result(stored)
+    problem = ubqp.load(saved if saved.exists() else stored.stem)
     assert stored.parent.name == f"version-{before['version']}"
     verify(problem, stored)
     kept = solve(problem, 0, resume=stored)
-    assert (kept.value, kept.bound) == (before["value"], before["bound"]) or kept.gap == 0
-    assert solve(problem, gap=0, resume=stored, output=path).gap <= 1e-6
+    closed = kept.gap == 0 or kept.status == before["status"] == "infeasible"
+    assert closed or (kept.value, kept.bound) == (before["value"], before["bound"])
+    proved = solve(problem, gap=0, resume=stored, output=path)
+    assert proved.gap <= 1e-6 or proved.status == before["status"] == "infeasible"
     verify(problem, path)
 
 
