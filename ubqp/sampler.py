@@ -6,6 +6,7 @@ import numpy as np
 
 from ._base.errors import check_integer, import_extra
 from ._model.exact import integer_scale
+from ._model.ocean import fixed_variables
 from ._model.problem import as_problem
 from ._solve.incumbent import Solution
 from ._solve.solve import solve
@@ -90,11 +91,18 @@ class UBQPSampler(dimod.Sampler):
         """
         self.remove_unknown_kwargs(**unknown)
         problem = as_problem(cqm, constrained=True)
-        mixed = len({cqm.vartype(label) is dimod.SPIN for label in cqm.variables}) > 1
+        fixed = fixed_variables(cqm)
+        mixed = len({cqm.vartype(label) is dimod.SPIN for label in problem.labels}) > 1
+        if fixed and initial_states is not None:
+            rows, labels = dimod.as_samples(initial_states)
+            free = [k for k, label in enumerate(labels) if label not in fixed]
+            initial_states = rows[:, free], [labels[k] for k in free]
         starts = _samples(initial_states, 0 if problem.kind == "qubo" else -1, mixed)
         best = _solve(problem, time_limit, seed, threads, gap, num_reads, starts, energy_threshold)
         low = [-1 if cqm.vartype(label) is dimod.SPIN else 0 for label in best.labels]
-        samples = np.where(best.solutions > 0, 1, np.array(low, int)), best.labels
+        own = np.where(best.solutions > 0, 1, np.array(low, int))
+        constants = np.tile([*fixed.values()], (len(own), 1))
+        samples = (np.c_[own, constants] if fixed else own), [*best.labels, *fixed]
         return dimod.SampleSet.from_samples_cqm(samples, cqm, info=_info(best, cqm.objective))
 
 

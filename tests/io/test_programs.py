@@ -213,7 +213,7 @@ def test_rows_are_read_as_they_are_written(text, feasible, write):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (constrained("one[1]: 3.141592653 a + b <= 4"), r"'one\[1\]' has too many digits"),
+        (constrained("one[1]: 3.14159267 a + b <= 4"), r"'one\[1\]' has too many digits"),
         (constrained("a + b + 3 <= 4"), "a constant on the left-hand side"),
         (constrained("q: [ a*b ] <= 0"), "line 4: .*quadratic constraints"),
         (constrained("both: [ a*b ] <= 0"), "in 'both: "),

@@ -2,7 +2,6 @@
 
 import pickle
 from itertools import product
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pytest
 from scipy import sparse
 
 from ubqp import InputError, Problem, load
+from ubqp._model import constraints
 
 FREE = Problem.from_qubo({("a",): 1, ("b",): 2, ("c",): 3})
 POINTS = np.array(list(product((0, 1), repeat=3)))
@@ -60,7 +60,12 @@ def test_rows_are_over_the_problems_own_spins():
         (("a + b", 0, 1), "A is a str"),
         (({"row": {"a": 1}}, 0, 1), "A holds"),
         (([[1, 1, 1], [1, np.pi, np.e]], 0, 2), "number 2 has too many digits"),
-        (([1, 0.1 + 0.2, 1], 0, 1, "cap"), "'cap' has too many digits"),
+        (([1, np.pi, np.e], 0, 2, "cap"), "'cap' has too many digits"),
+        (([[1, 1, 1], [1, 1]], 0, 1), "the problem has 3"),
+        (([1, "1", 1], 0, 1), "A holds '1'"),
+        (([1, np.inf, 1], 0, 1), "A holds infinity"),
+        ((np.array([1, 1j, 1]), 0, 1), "A is complex"),
+        (([1, 1, 1], "0"), "lb holds '0'"),
     ],
 )
 def test_bad_rows_are_refused_with_their_cause(arguments, cause):
@@ -99,5 +104,24 @@ def test_what_is_missing_gets_advice():
         problem.subject_to([1, 1, 1], None, 2)
     with pytest.raises(InputError, match="fillna"):
         problem.subject_to(pd.DataFrame([{0: 1, 1: 1}, {2: 1}]), ub=1)
-    with pytest.raises(InputError, match="to_pandas"):
-        problem.subject_to(SimpleNamespace(columns=[0, 1, 2]), ub=1)
+    with pytest.raises(InputError, match=r"give A\.to_pandas"):
+        problem.subject_to(type("Table", (), {"columns": [0, 1, 2]})(), ub=1)
+    with pytest.raises(InputError, match=r"give A\.collect\(\)\.to_pandas"):
+        problem.subject_to(type("LazyFrame", (), {"columns": [], "collect": None})(), ub=1)
+
+
+def test_labelled_rows_in_a_list_are_matched_by_label():
+    rows = [pd.Series({"c": 1, "b": 0, "a": 0}), np.ones(3), {"b": 1}]
+    assert FREE.subject_to(rows, ub=[0, 3, 1]).feasible(POINTS).tolist() == [True, False] * 4
+
+
+def test_rows_that_come_one_by_one_are_read_once_and_seldom_copied(monkeypatch):
+    rows, read, copied = np.random.default_rng(0).integers(1, 9, (512, 20)), [], 0
+    original = constraints.multiples
+    monkeypatch.setattr(constraints, "multiples", lambda row: read.append(row) or original(row))
+    free = tied = Problem.from_qubo(np.eye(20))
+    for row in rows:
+        tied = tied.subject_to(row, ub=30)
+        copied += len(tied._batches[-1])
+    assert len(read) == 512 and copied < 512 * 20
+    assert tied._fingerprint == free.subject_to(rows, ub=30)._fingerprint

@@ -342,7 +342,8 @@ def test_decimals_are_counted_as_they_were_typed(seed):
     assert ubqp.count_optima(typed) == (ties if whole.kind == "qubo" else ties // 2)
 
 
-def test_decimals_tie_and_other_floats_do_not():
+def test_decimals_tie_also_with_noise_and_not_if_they_differ():
     J = {(0, 1): -1, (1, 2): -1}
     assert ubqp.count_optima(Problem.from_ising({0: 0.3, 1: -0.1, 2: -0.2}, J)) == 2
-    assert ubqp.count_optima(Problem.from_ising({0: 0.1 * 3, 1: -0.1, 2: -0.2}, J)) == 1
+    assert ubqp.count_optima(Problem.from_ising({0: 0.1 * 3, 1: -0.1, 2: -0.2}, J)) == 2
+    assert ubqp.count_optima(Problem.from_ising({0: 0.300000001, 1: -0.1, 2: -0.2}, J)) == 1

@@ -11,10 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from ubqp._base.errors import InputError, check_size
-from ubqp._model.constraints import Row, as_written, exact_rows
+from ubqp._model.constraints import Row, matrix_rows
 from ubqp._model.exact import exact_sum
 from ubqp._model.problem import Problem
 from ubqp._model.terms import Terms, real_array
+from ubqp._model.written import times
 
 from .numerals import check_integers, fail
 from .source import Source
@@ -187,17 +188,13 @@ def _rows(program: Any, A: sparse.csr_array, free: np.ndarray, values: np.ndarra
     """Over the free variables. The fixed ones move into the bounds, with no rounding."""
     given = [name.translate(_UNDO) for name in program.row_names_] or [""] * A.shape[0]
     names = ["" if name.startswith("HiGHS_R") or not name else f"{name!r:.60}" for name in given]
-    bounds = np.array([program.row_lower_, program.row_upper_])
-    for k in np.flatnonzero(np.isfinite(bounds).all(axis=0) & (bounds[0] != bounds[1])):
-        # HiGHS has added a range to its other end in floats.
-        digits = 14 - math.floor(math.log10(np.abs(bounds[:, k]).max()))
-        bounds[:, k] = [round(end, max(digits, 0)) for end in bounds[:, k].tolist()]
     real_array(A.data, "a constraint")
-    place = (np.cumsum(free) - 1).tolist()
-    for terms, lower, upper, name in exact_rows(A, bounds[0], bounds[1], names):
-        fixed = sum(a * as_written(float(values[k])) for k, a in terms.items() if not free[k])
-        own = {place[k]: a for k, a in terms.items() if free[k]}
-        yield Row(own, lower - fixed, upper - fixed, name)
+    place, is_free, value = (np.cumsum(free) - 1).tolist(), free.tolist(), values.tolist()
+    for row in matrix_rows(A, program.row_lower_, program.row_upper_, names):
+        terms = list(zip(row.columns, row.coefficients, strict=True))
+        moved = [-times(a, value[k]) for k, a in terms if not is_free[k]]
+        own = [place[k] for k, _ in terms if is_free[k]], [a for k, a in terms if is_free[k]]
+        yield Row(*own, [*row.lower, *moved], [*row.upper, *moved], row.name)
 
 
 def _upper_half(hessian: Any, n: int) -> sparse.csr_array:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ubqp._base.errors import check_size
-from ubqp._model.constraints import exact_rows
+from ubqp._model.constraints import matrix_rows
 from ubqp._model.problem import Problem
 from ubqp._model.terms import LARGEST, Terms
 
@@ -99,6 +99,6 @@ def qplib(source: Source) -> Problem:
         lines.infinity = min(LARGEST, lines.numbers("the value of infinity")[0])
         lower, upper = lines.vector("lower bound", m), lines.vector("upper bound", m)
         A = sparse.coo_array((weights, tuple(ends)), (m, n))
-        problem = problem._with_rows(exact_rows(A, lower, upper, [""] * m))
+        problem = problem._with_rows(matrix_rows(A, lower.tolist(), upper.tolist(), [""] * m))
     lines.table.marks.check()
     return problem

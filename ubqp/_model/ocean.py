@@ -9,9 +9,10 @@ import numpy as np
 
 from ubqp._base.errors import InputError
 
-from .constraints import Row, as_written
+from .constraints import Row
 from .reals import EXACT, real_array
 from .terms import Terms
+from .written import times
 
 
 def dimod_terms(model: Any, vartype: str, other: Any, offset: Any) -> tuple[dict[Any, Any], Any]:
@@ -46,24 +47,40 @@ def _converted(dimod: Any, model: Any, vartype: str) -> Any:
 def constrained_model(model: Any) -> tuple[bool, Terms, np.ndarray, float, list[Row]] | None:
     """Whether it is over bits, its couplings, linear terms, offset and rows. None if it is none.
 
-    Where bits and spins are mixed, all become bits.
+    Where bits and spins are mixed, all become bits. A fixed variable is put in, and left out.
     """
     dimod = sys.modules.get("dimod")
     if not (dimod and isinstance(model, dimod.ConstrainedQuadraticModel)):
         return None
-    labels, objective = list(model.variables), model.objective
+    fixed = fixed_variables(model)
+    labels = [label for label in model.variables if label not in fixed]
     place = {label: k for k, label in enumerate(labels)}
     spins = {label for label in labels if _is_spin(model, label)}
     binary = len(spins) < len(labels)
     as_bits = spins if binary else set()
+    objective = dimod.QuadraticModel()
+    objective.update(model.objective)
+    objective.fix_variables({label: fixed[label] for label in objective.variables & fixed.keys()})
     if as_bits:
-        objective = model.spin_to_binary().objective
+        objective = objective.spin_to_binary()
     ends = np.array([(place[u], place[v]) for u, v in objective.quadratic], np.int32).reshape(-1, 2)
     weights = np.array([*objective.quadratic.values()], float)
     linear = np.zeros(len(labels))
     linear[[place[label] for label in objective.linear]] = [*objective.linear.values()]
-    rows = [_row(name, row, place, as_bits) for name, row in model.constraints.items()]
+    rows = [_row(name, row, place, as_bits, fixed) for name, row in model.constraints.items()]
     return binary, Terms(labels, ends[:, 0], ends[:, 1], weights), linear, objective.offset, rows
+
+
+def fixed_variables(model: Any) -> dict[Hashable, float]:
+    """Those whose bounds leave them one value."""
+    fixed = {}
+    for label in model.variables:
+        low, high = float(model.lower_bound(label)), float(model.upper_bound(label))
+        if model.vartype(label).name == "INTEGER":
+            low, high = math.ceil(low), math.floor(high)
+        if low == high:
+            fixed[label] = low
+    return fixed
 
 
 def _is_spin(model: Any, label: Hashable) -> bool:
@@ -71,21 +88,30 @@ def _is_spin(model: Any, label: Hashable) -> bool:
     if kind == "REAL" or (kind == "INTEGER" and not (-1 < low <= 0 and 1 <= high < 2)):
         raise InputError(
             f"the variable {label!r:.60} is {kind.lower()}, from {low:g} to {high:g}; only "
-            "variables that are 0 or 1, or spins, are accepted"
+            "variables that are 0 or 1, spins, or fixed are accepted"
         )
     return bool(kind == "SPIN")
 
 
-def _row(name: Hashable, row: Any, place: dict[Hashable, int], as_bits: set[Hashable]) -> Row:
-    """A spin that becomes a bit is 2b - 1."""
+def _row(
+    name: Hashable,
+    row: Any,
+    place: dict[Hashable, int],
+    as_bits: set[Hashable],
+    fixed: dict[Hashable, float],
+) -> Row:
+    """A spin that becomes a bit is b + b - 1."""
     name, lhs = f"{name!r:.60}", row.lhs
     if lhs.is_soft() or any(lhs.quadratic.values()):
         kind = "soft" if lhs.is_soft() else "quadratic"
         raise InputError(f"the constraint {name} is {kind}; only hard, linear ones are accepted")
     numbers = real_array([row.rhs, lhs.offset, *lhs.linear.values()], f"the constraint {name}")
-    rhs, offset, *biases = map(as_written, numbers.tolist())
+    rhs, offset, *biases = numbers.tolist()
     terms = list(zip(lhs.linear, biases, strict=True))
-    level = rhs - offset + sum(a for label, a in terms if label in as_bits)
-    coefficients = {place[label]: a * (2 if label in as_bits else 1) for label, a in terms}
-    lower = -math.inf if row.sense.value == "<=" else level
-    return Row(coefficients, lower, math.inf if row.sense.value == ">=" else level, name)
+    spins = [(label, a) for label, a in terms if label in as_bits]
+    side = [rhs, -offset, *(a for _, a in spins)]
+    side += [-times(a, fixed[label]) for label, a in terms if label in fixed]
+    own = [(place[label], a) for label, a in terms + spins if label not in fixed]
+    lower = [-math.inf] if row.sense.value == "<=" else side
+    upper = [math.inf] if row.sense.value == ">=" else side
+    return Row([k for k, _ in own], [a for _, a in own], lower, upper, name)

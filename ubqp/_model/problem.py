@@ -15,7 +15,7 @@ from scipy import sparse
 from ubqp._base.display import Summary
 from ubqp._base.errors import InputError, check_choice, check_path
 
-from .constraints import Constraints, Row
+from .constraints import Constraints, Row, WholeRow, check_sizes, is_symmetric, whole_rows
 from .edges import Weight, edges_of
 from .exact import exact_sum
 from .foreign import OTHERS, type_name
@@ -74,7 +74,7 @@ class Problem(Summary):
     _quadratic: sparse.csr_array
     _linear: np.ndarray
     _form: SpinForm  # of the objective alone
-    _constraints: Constraints | None = None
+    _batches: tuple[tuple[WholeRow, ...], ...] = ()  # of rows, each shorter than the one before
 
     def __init__(self, A: Any) -> None:
         self._set_quadratic("spin", A, None, 0.0, "max", ("A", ""))
@@ -182,7 +182,9 @@ class Problem(Summary):
         A : (m, n) array or sparse matrix, or a vector for one row
             Over the problem's own variables: 0 and 1 in a QUBO, and otherwise -1 and 1. A
             DataFrame, a dict or Series for one row, or a list of them, is matched by label, and
-            may leave variables out. Numbers count as they are written, so 0.1 + 0.2 <= 0.3 holds.
+            may leave variables out. Integers, Fractions and decimals of up to nine digits are
+            exact, so 0.1 + 0.2 <= 0.3 holds. A row with other floats holds to within 1e-11 of the
+            sum of its numbers' sizes, or 1e-7 for float32.
         lb, ub : float or (m,) array
             Equal ones give an equation. A dict or Series goes by the index of `A`, or by `names`.
         names : list, optional
@@ -194,10 +196,10 @@ class Problem(Summary):
         >>> pair.feasible([1, 0]), pair.feasible([1, 1])
         (True, False)
         """
-        return self._with_rows(given_rows(A, lb, ub, names, self._labels))
+        return self._with_rows(given_rows(A, lb, ub, names, self.n, lambda: self._places))
 
     def feasible(self, x: Any) -> Any:
-        """Whether `x` satisfies all constraints exactly. It takes what `value` takes."""
+        """Whether `x` satisfies all constraints. It takes what `value` takes."""
         x, rows = checked(x, self.kind, self._labels, "x"), self._constraints
         holds = rows.hold(x) if rows else np.ones(x.shape[:-1], bool)
         return holds if x.ndim > 1 else bool(holds)
@@ -263,6 +265,18 @@ class Problem(Summary):
         vars(self).update(state, _quadratic=Q, _linear=frozen(state["_linear"]))
         vars(self).pop("labels", None)
 
+    @cached_property
+    def _places(self) -> dict[Hashable, int]:
+        return {label: k for k, label in enumerate(self._labels)}
+
+    @cached_property
+    def _constraints(self) -> Constraints | None:
+        return Constraints.of(self._whole_rows, self.n) if self._batches else None
+
+    @property
+    def _whole_rows(self) -> list[WholeRow]:
+        return [row for batch in self._batches for row in batch]
+
     def _vector(self, x: Any, name: str) -> np.ndarray:
         """One solution, checked and in the order of `labels`."""
         x = checked(x, self.kind, self._labels, name)
@@ -307,23 +321,30 @@ class Problem(Summary):
         return problem
 
     def _with_rows(self, rows: Iterable[Row]) -> Self:
-        earlier = self._constraints.rows() if self._constraints else ()
-        return self._under(Constraints.of([*earlier, *rows], self.n, self._form.binary))
+        return self._under(whole_rows(rows, sum(map(len, self._batches)), self._form.binary))
 
-    def _under(self, constraints: Constraints | None) -> Self:
-        """A copy with these constraints. It is no longer the instance that has its name."""
-        if constraints is None:
+    def _under(self, rows: Iterable[WholeRow]) -> Self:
+        """A copy that also has these rows. It is no longer the instance that has its name.
+
+        Batches of like length are joined, so that rows which come one by one are seldom copied.
+        """
+        if not (new := tuple(rows)):
             return self
-        problem, form = self._with(instance=""), self._form
-        symmetric = form.symmetric and constraints.symmetric(form.binary)
-        vars(problem).update(_constraints=constraints, _form=replace(form, symmetric=symmetric))
+        check_sizes(new)
+        problem, form, batches = self._with(instance=""), self._form, list(self._batches)
+        if form.symmetric and not all(is_symmetric(row, form.binary) for row in new):
+            form = replace(form, symmetric=False)
+        while batches and len(batches[-1]) <= 2 * len(new):
+            new = batches.pop() + new
+        vars(problem).update(_batches=(*batches, new), _form=form)
+        vars(problem).pop("_constraints", None)
         return problem
 
     def _with_sense(self, sense: str, factor: int = 1) -> Self:
         """A copy with another sense, and its objective multiplied by `factor`."""
         parts = factor * self.quadratic, factor * self.linear + 0.0, factor * self.offset + 0.0
         problem = self._of(self.kind, self._labels, *parts, sense)
-        return problem._under(self._constraints)._with(name=self.name, notes=self.notes)
+        return problem._under(self._whole_rows)._with(name=self.name, notes=self.notes)
 
     def _reordered(self, order: Sequence[int] | np.ndarray) -> Self:
         """The same problem, whose variable k is this one's variable order[k]."""
@@ -331,7 +352,11 @@ class Problem(Summary):
         place, labels = np.argsort(order), [self._labels[k] for k in order.tolist()]
         moved = upper_triangle(Terms(labels, place[Q.row], place[Q.col], Q.data), Q.row < Q.col)
         problem = self._of(self.kind, labels, moved, self._linear[order], self.offset, self.sense)
-        return problem._under(self._constraints and self._constraints.reordered(order))._with(
+        rows = [
+            row._replace(coefficients={place[k]: a for k, a in row.coefficients.items()})
+            for row in self._whole_rows
+        ]
+        return problem._under(rows)._with(
             name=self.name, notes=self.notes, reading=self._reading, instance=self._instance
         )
 

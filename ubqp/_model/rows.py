@@ -1,6 +1,11 @@
-"""The arguments of `subject_to` as rows. Whatever has labels is matched by them."""
+"""The arguments of `subject_to` as rows. Whatever has labels is matched by them.
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+Each number keeps its type, which tells whether it is exact.
+"""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from numbers import Rational
 from typing import Any
 
 import numpy as np
@@ -8,19 +13,23 @@ from scipy import sparse
 
 from ubqp._base.errors import InputError
 
-from .constraints import Row, exact_rows
-from .foreign import is_dict, require_array, with_labels
+from .constraints import Row, as_list, matrix_rows
+from .foreign import is_dict, require_array, type_name, with_labels
 from .reals import real_array
+from .written import FLOATS, Number
 
-ACCEPTED = "a matrix or a DataFrame, a vector or a dict for one row, or a list of dicts"
+ACCEPTED = "a matrix or a DataFrame, a vector or a dict for one row, or a list of such rows"
+Entries = tuple[list[int], list[Number]]  # of one row: its columns, and their coefficients
+Places = Callable[[], Mapping[Hashable, int]]  # of the labels, which few rows need
 
 
-def given_rows(A: Any, lb: Any, ub: Any, names: Any, labels: Sequence[Hashable]) -> Iterator[Row]:
+def given_rows(A: Any, lb: Any, ub: Any, names: Any, n: int, places: Places) -> Iterator[Row]:
     A = with_labels(A)
-    if hasattr(A, "columns") and not hasattr(A, "loc"):
-        raise InputError("A is a table, but not of pandas; give A.to_pandas()")
-    matrix, index = _matrix(A, labels), A.index.tolist() if hasattr(A, "columns") else None
-    count = matrix.shape[0]
+    if _is_foreign_table(A):
+        advice = "A.collect().to_pandas()" if hasattr(type(A), "collect") else "A.to_pandas()"
+        raise InputError(f"A is a {type_name(A)}, a table that is not of pandas; give {advice}")
+    rows, index = _entries(A, n, places), A.index.tolist() if hasattr(A, "columns") else None
+    count = len(rows)
     if names is not None:
         names = list(names) if np.iterable(names) and not isinstance(names, str) else [names]
         if len(names) != count:
@@ -28,45 +37,64 @@ def given_rows(A: Any, lb: Any, ub: Any, names: Any, labels: Sequence[Hashable])
     keys = index or names or list(range(count))
     shown = names or (index if index != list(range(count)) else None)
     texts = [f"{str(name)!r:.60}" for name in shown] if shown else [""] * count
-    return exact_rows(matrix, _bounds(lb, "lb", keys), _bounds(ub, "ub", keys), texts)
+    sides = _bounds(lb, "lb", keys), _bounds(ub, "ub", keys)
+    for entries, lower, upper, text in zip(rows, *sides, texts, strict=True):
+        yield Row(*entries, [lower], [upper], text)
 
 
-def _matrix(A: Any, labels: Sequence[Hashable]) -> sparse.coo_array:
+def _is_foreign_table(A: Any) -> bool:
+    """The class is asked, since a lazy table would work to answer."""
+    return hasattr(type(A), "columns") and not hasattr(type(A), "loc")
+
+
+def _entries(A: Any, n: int, places: Places) -> list[Entries]:
     if hasattr(A, "columns"):
         if A.isna().any(axis=None):
             raise InputError("A holds NaN; if empty cells stand for 0, give A.fillna(0)")
-        columns = [_numbers(np.asarray(column), "A") for _, column in A.items()]
-        entries = sparse.coo_array(np.reshape(columns, A.shape[::-1]).T)
-        places = _places(list(A.columns), labels)[entries.col]
-        return sparse.coo_array((entries.data, (entries.row, places)), (len(A), len(labels)))
-    listed = [A] if _has_labels(A) else A
-    if isinstance(listed, list | tuple) and listed and all(map(_has_labels, listed)):
-        items = [(r, *item) for r, row in enumerate(listed) for item in row.items()]
-        rows, keys, values = ([item[k] for item in items] for k in range(3))
-        if (numbers := _numbers(values, "A")).ndim != 1:
-            raise InputError(f"A holds sequences; give {ACCEPTED}")
-        ends = np.array(rows, int), _places(keys, labels)
-        return sparse.coo_array((numbers, ends), (len(listed), len(labels)))
+        columns = [_numbers(column, "A") for _, column in A.items()]
+        own = _placed(A.columns, places)
+        return [(own, [column[r] for column in columns]) for r in range(len(A))]
     if sparse.issparse(A):
-        entries = sparse.coo_array(A.reshape(1, -1) if A.ndim == 1 else A)
-        ends = entries.row, entries.col
-        A = sparse.coo_array((_numbers(entries.data, "A"), ends), entries.shape)
+        A = sparse.coo_array(A.reshape(1, -1) if A.ndim == 1 else A)
+        _check_shape(A.shape, n)
+        real_array(A.data, "A")
+        blank = [0] * A.shape[0]
+        return [(list(k), list(a)) for k, a, *_ in matrix_rows(A, blank, blank, [""] * len(blank))]
+    if _has_labels(A):
+        numbers = _numbers(A if hasattr(A, "loc") else list(A.values()), "A")
+        return [(_placed(A.keys(), places), numbers)]
+    require_array(A, "A", ACCEPTED)
+    if isinstance(A, list | tuple) and A and all(map(np.iterable, A)) and not _has_text(A):
+        parts = [_entries(with_labels(row), n, places) for row in A]
+        if any(len(part) != 1 for part in parts):
+            raise InputError(f"A holds matrices; give {ACCEPTED}")
+        return [part[0] for part in parts]
+    if isinstance(A, list | tuple):
+        rows = [_numbers(A, "A")]
+        _check_shape((1, len(A)), n)
     else:
-        require_array(A, "A", ACCEPTED)
-        A = np.atleast_2d(_numbers(A, "A"))
-    if A.shape[1:] != (len(labels),):
-        raise InputError(f"A has shape {A.shape}; the problem has {len(labels)} variables")
-    return sparse.coo_array(A)
+        array = np.atleast_2d(_as_array(A, "A"))
+        _check_shape(array.shape, n)
+        rows = [_numbers(row, "A") for row in array]
+    return [([k for k, a in enumerate(row) if a], [a for a in row if a]) for row in rows]
+
+
+def _check_shape(shape: tuple[int, ...], n: int) -> None:
+    if shape[1:] != (n,):
+        raise InputError(f"A has shape {shape}; the problem has {n} variables")
+
+
+def _has_text(items: Iterable[Any]) -> bool:
+    return any(isinstance(item, str | bytes) for item in items)
 
 
 def _has_labels(row: Any) -> bool:
     return is_dict(row, "A") or (hasattr(row, "items") and hasattr(row, "loc"))
 
 
-def _places(keys: list[Hashable], labels: Sequence[Hashable]) -> np.ndarray:
-    place = {label: k for k, label in enumerate(labels)}
+def _placed(keys: Iterable[Hashable], places: Places) -> list[int]:
     try:
-        return np.array([place[key] for key in keys], int)
+        return list(map(places().__getitem__, keys))
     except KeyError as error:
         raise InputError(
             f"A has the label {error!s:.60}, which is no variable of the problem. One that the "
@@ -74,32 +102,56 @@ def _places(keys: list[Hashable], labels: Sequence[Hashable]) -> np.ndarray:
         ) from None
 
 
-def _bounds(bound: Any, name: str, keys: list[Hashable]) -> np.ndarray:
+def _bounds(bound: Any, name: str, keys: list[Hashable]) -> list[Number]:
     """One for each row. A dict or a Series goes by the rows' index or names."""
     if (bound := with_labels(bound)) is None:
         raise InputError(f"{name} holds None; for no bound, leave it out or give an infinite one")
-    if isinstance(bound, Mapping) or (hasattr(bound, "loc") and bound.ndim == 1):
-        given = dict(bound.items())
+    if isinstance(bound, Mapping) or (hasattr(bound, "items") and bound.ndim == 1):
+        values = list(bound.values()) if isinstance(bound, Mapping) else bound
+        given = dict(zip(bound.keys(), _numbers(values, name, infinite=True), strict=True))
         if given.keys() != set(keys) or len(bound) != len(keys):
             raise InputError(f"{name} must have each row's name or index once: {keys!r:.100}")
-        bound = [given[key] for key in keys]
-    items = np.array(bound := _widened(bound), object)
-    infinite = (items == np.inf) | (items == -np.inf)
-    values = _numbers(np.where(infinite, 0, bound) if np.any(infinite) else bound, name)
-    values[infinite] = items[infinite]
-    if values.shape not in ((), (1,), (len(keys),)):
-        raise InputError(f"{name} has shape {values.shape}; A has {len(keys)} rows")
-    return np.broadcast_to(values, len(keys))
+        return [given[key] for key in keys]
+    listed = [bound] if np.isscalar(bound) else bound
+    numbers = _numbers(listed, name, infinite=True)
+    if len(numbers) not in (1, len(keys)):
+        raise InputError(f"{name} has shape ({len(numbers)},); A has {len(keys)} rows")
+    return numbers * len(keys) if len(numbers) == 1 else numbers
 
 
-def _numbers(values: Any, name: str) -> np.ndarray:
-    """A float32 stands for the decimal that it prints as."""
-    return real_array(_widened(values), name)
+def _numbers(values: Any, name: str, infinite: bool = False) -> list[Number]:
+    """Those of a list or a vector. Only a side may be `infinite`."""
+    if not isinstance(values, list | tuple):
+        array = np.atleast_1d(_as_array(values, name))
+        if array.dtype.kind in "iuf" and array.ndim == 1 and array.dtype != np.longdouble:
+            real_array(array[~np.isinf(array) | (not infinite)].astype(float), name)
+            return as_list(array)
+        values = list(array)
+    return [_number(value, name, infinite) for value in values]
 
 
-def _widened(values: Any) -> Any:
-    if isinstance(values, list | tuple):
-        return [_widened(value) for value in values]
-    if getattr(values, "dtype", None) == np.float32:
-        return np.asarray(values).astype(str).astype(float)
-    return values
+def _number(value: Any, name: str, infinite: bool) -> Number:
+    if isinstance(value, Rational):
+        return value
+    if type(value) not in FLOATS:
+        if (array := _as_array(value, name)).ndim:
+            raise InputError(
+                f"{name} holds sequences; give {ACCEPTED if name == 'A' else 'a vector'}"
+            )
+        value = array[()] if array.dtype.kind == "f" else real_array(value, name)[()]
+        value = value if type(value) in FLOATS else float(value)
+    if not (infinite and math.isinf(value)) and not abs(float(value)) < 2**53:
+        real_array(value, name)
+    return value
+
+
+def _as_array(values: Any, name: str) -> np.ndarray:
+    """In its own type, if NumPy can read that."""
+    if hasattr(values, "detach"):  # a tensor may need gradients, be sparse, or lie on a device
+        values = values.detach().cpu().to_dense()
+    if np.ma.is_masked(values):
+        return real_array(values, name)
+    try:
+        return np.asarray(values)
+    except (TypeError, ValueError, RuntimeError):
+        return real_array(values, name)

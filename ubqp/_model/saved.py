@@ -13,7 +13,7 @@ from scipy import sparse
 from ubqp._base.errors import MAX_BYTES, InputError, check_choice, check_size
 from ubqp._base.files import write_atomically
 
-from .constraints import exact_rows
+from .constraints import matrix_rows
 from .reals import real_array
 
 FORMAT, VERSION = "ubqp-problem", 1
@@ -102,10 +102,10 @@ def _problem(record: dict[str, Any], build: Callable[..., Any]) -> Any:
 def _rows(
     n: int, starts: Any, columns: Any, coefficients: Any, lower: Any, upper: Any, names: Any
 ) -> Any:
-    layout = real_array(coefficients, "constraints"), np.array(columns, int), np.array(starts, int)
+    layout = tuple(np.array(part, np.int64) for part in (coefficients, columns, starts))
     A = sparse.csr_array(layout, (len(names), n))
     A.check_format()
-    return exact_rows(A, lower, upper, map(str, names))
+    return matrix_rows(A, map(int, lower), map(int, upper), map(str, names))
 
 
 def _replaceable(path: Path) -> bool:

@@ -1,7 +1,9 @@
 """Elimination on a whole problem. Reductions would keep one optimum, and lose the others."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
+from fractions import Fraction
 
 import numpy as np
 
@@ -36,7 +38,7 @@ class Whole:
         size = problem.n if self.form.symmetric else self.form.size  # an idle anchor would count
         i, j, w = exact_terms(problem)
         terms, few = (i[j < size], j[j < size], w[j < size]), has_few(problem)
-        order, entries = np.arange(size), 0.0
+        self._terms, order, entries = terms, np.arange(size), 0.0
         if not few:
             graph, affordable = assemble(size, *terms), seconds / costs.TABLE_BYTE
             order, entries = find_order(graph, affordable, clock, patient=patient)
@@ -67,13 +69,23 @@ class Whole:
                         yield self._decoded(bits[row])
         self._most = leading[0]
 
-    def count(self, clock: Clock) -> int:
+    def count(self, clock: Clock, precision: float) -> int:
+        """A choice ties if it loses at most this share of the sizes of its spin's terms.
+
+        A weak spin is given the median's, since its terms may be nothing but noise.
+        """
         assert self.plan is not None
-        tables, best, count = Tables(self.plan, math.inf), -1, 0
+        plan, (i, j, w) = self.plan, self._terms
+        sizes = np.bincount(np.r_[i, j], np.tile(np.abs(w), 2), len(plan.order))[plan.order]
+        allowed = 2 * precision * np.maximum(sizes, np.median(sizes))
+        ties = [int(Fraction(own) / plan.gains.unit) for own in allowed.tolist()]
+        tables, tie = Tables(plan, math.inf), sum(ties[plan.tabled : -1])
+        best, counts = 0, Counter[int]()  # by the highest gain of a pass
         for most in tables.passes(clock):
-            if most >= best:
-                best, count = most, count_best(tables) + count * (most == best)
-        return count
+            best = max(best, most)
+            if most >= best - tie:
+                counts[most] += count_best(tables, ties)
+        return sum(count for most, count in counts.items() if most >= best - tie)
 
     def _decoded(self, bits: np.ndarray) -> np.ndarray:
         assert self.plan is not None

@@ -1,7 +1,6 @@
 """The number of optimal solutions."""
 
 import math
-from fractions import Fraction
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +9,7 @@ from ubqp._base.clock import Clock
 from ubqp._base.errors import InputError
 from ubqp._base.progress import working
 from ubqp._model.problem import Problem, as_problem
+from ubqp._model.written import multiples
 from ubqp._proof.buckets.orders import WIDEST
 from ubqp._proof.whole import Whole
 
@@ -22,8 +22,8 @@ def count_optima(problem: Problem) -> int:
     The time doubles with each step in the width of the problem's graph: the most variables on
     which one table depends. A width of about 35 is in reach, which covers any problem of 32
     variables, and far larger sparse ones. Where x and its opposite always have the same value,
-    they count as one. Values are compared exactly. Where all coefficients are decimals of up to 15
-    digits, those decimals are compared, so 0.1 + 0.2 ties with 0.3.
+    they count as one. Numbers count as they do in a constraint, so 0.1 + 0.2 ties with 0.3, and
+    scaling the objective does not change the count.
 
     Parameters
     ----------
@@ -43,7 +43,8 @@ def count_optima(problem: Problem) -> int:
     if not problem.n:
         return 1
     with working("looking for a narrow order"):
-        whole = Whole(_as_typed(problem), REACH, Clock(), patient=True)
+        problem, precision = _as_meant(problem)
+        whole = Whole(problem, REACH, Clock(), patient=True)
     if whole.plan is None:
         width = f"over {WIDEST}" if whole.width == math.inf else whole.width
         raise InputError(
@@ -51,24 +52,29 @@ def count_optima(problem: Problem) -> int:
             f"a width of {width}, and time and memory double with each step of it"
         )
     with working("counting the optima"):
-        return whole.count(Clock())
+        return whole.count(Clock(), precision) // (1 + _nearly_symmetric(problem, precision))
 
 
-def _as_typed(problem: Problem) -> Problem:
-    """The problem in whole numbers, if it has short decimals and floats can hold those."""
+def _nearly_symmetric(problem: Problem, precision: float) -> bool:
+    """Whether only rounding tells a QUBO's value at x from that at its opposite."""
+    if not precision or problem.kind != "qubo" or problem._form.symmetric:
+        return False
+    both = problem.quadratic + problem.quadratic.T
+    fields = 2 * problem.linear + both.sum(axis=1)
+    return bool((np.abs(fields) <= precision * abs(both).sum(axis=1)).all())
+
+
+def _as_meant(problem: Problem) -> tuple[Problem, float]:
+    """In whole numbers, if it stands for such and floats hold them; and the precision of a tie."""
     Q = problem.quadratic
-    distinct, places = np.unique(np.r_[Q.data, problem.linear], return_inverse=True)
-    decimals = []
-    for number in distinct.tolist():
-        whole = number.is_integer() and abs(number) <= 2**53
-        decimals.append(Fraction(number if whole else f"{number:.15g}"))
-        if float(decimals[-1]) != number:
-            return problem
-    scale = math.lcm(*(decimal.denominator for decimal in decimals))
-    scaled = [int(decimal * scale) for decimal in decimals]
-    if scale == 1 or any(abs(k) > 1e100 or float(k) != k for k in scaled):
-        return problem
-    couplings, linear = np.split(np.array(scaled, float)[places], [Q.nnz])
+    given = multiples(np.r_[Q.data, problem.linear].tolist())
+    if given.real or any(abs(k) > 1e100 or float(k) != k for k in given.whole):
+        return problem, given.precision
+    return _with_weights(problem, *np.split(np.array(given.whole, float), [Q.nnz])), 0.0
+
+
+def _with_weights(problem: Problem, couplings: np.ndarray, linear: np.ndarray) -> Problem:
+    Q = problem.quadratic
     J = sparse.csr_array((couplings, Q.indices, Q.indptr), Q.shape)
     if problem.kind == "cut":
         return Problem.from_graph(J, problem.sense)

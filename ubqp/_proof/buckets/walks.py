@@ -48,15 +48,18 @@ def best_bits(tables: Tables, count: int, clock: Clock) -> tuple[np.ndarray, np.
     return bits, losses
 
 
-def count_best(tables: Tables) -> int:
-    """The number of settings that lose nothing. Only entries on the way to one are visited."""
+def count_best(tables: Tables, ties: list[int]) -> int:
+    """The number of settings in which no step loses more than its entry of `ties`.
+
+    Only entries on the way to one are visited.
+    """
     plan, start = tables.plan, np.zeros(1, np.int64)
     settings = {step: start for step in range(plan.tabled) if not plan.widths[step]}
     roots, choices, links = list(settings), {}, {}
     for step in reversed(range(plan.tabled)):
         own = settings.pop(step)
         gains = tables.gains_at(step, own)
-        rows, bits = np.nonzero(np.column_stack([gains <= 0, gains >= 0]))
+        rows, bits = np.nonzero(np.column_stack([gains <= ties[step], gains >= -ties[step]]))
         choices[step] = rows
         for child in tables.children[step]:
             mask, below = int(tables.steps[child, MASK]), bits.copy()
