@@ -149,13 +149,9 @@ def _options(args: argparse.Namespace) -> Options:
 
 
 def _load(source: str, options: Options) -> "Problem":
-    from ._io.edgelist import CASES_DIFFER
     from ._io.load import read
 
-    problem = read(source, options)
-    if CASES_DIFFER in problem.notes:
-        print(f"ubqp: warning: {source}: {CASES_DIFFER}", file=sys.stderr)
-    return problem
+    return read(source, options)
 
 
 def _solve(args: argparse.Namespace) -> int:

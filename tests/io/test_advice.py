@@ -42,6 +42,8 @@ def lp(objective, rest="Binaries\na b"):
         ("17\n0 0 -3\n0 1 2\n", "coo", "'# offset: 17'", "# offset: 17\n0 0 -3\n0 1 2\n", 14),
         ("17\n0 1 2\n1 2 1\n", "ising", "remove the line", "0 1 2\n1 2 1\n", -3),
         ("# we took offset=2\n0 0 -3\n", "coo", "'offset: 2'", "# offset: 2\n0 0 -3\n", -1),
+        ("# seed=1 scale=10\n0 0 -3\n", "coo", "'scale: 10'", "# scale: 10\n0 0 -3\n", -30),
+        ("a,b,1\nb,c,1\nC,a,1\n", None, "spell them alike", "a,b,1\nb,c,1\nc,a,1\n", 2),
         ("0 1 3\n1 2 1\n2 3", "ising", "'i i h'", "0 1 3\n1 2 1\n2 2 3", -7),
         ("0 1 2\n1 0 2\n", "ising", "list each once", "0 1 2\n", -2),
         (

@@ -14,8 +14,6 @@ import pytest
 from ubqp import InputError, load, solve
 from ubqp._io import streams
 
-pytestmark = pytest.mark.filterwarnings("error::ubqp.InputWarning")
-
 HALVES = b"a b 1\nb c 2\n", b"c d 3\nd e 4\n"
 
 

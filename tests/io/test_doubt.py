@@ -16,10 +16,8 @@ import numpy as np
 import pytest
 import scipy.io
 
-from ubqp import InputError, InputWarning, Problem, load, solve
+from ubqp import InputError, Problem, load, solve
 from ubqp._io.formats import FORMATS, MEANINGS
-
-pytestmark = pytest.mark.filterwarnings("error::ubqp.InputWarning")
 
 FIELDS = "0 0 1\n1 1 -2\n0 1 3\n1 2 1\n2 2 1\n"
 QUBIST = "3 3\n0 0 2\n2 2 -1\n0 2 4\n"
@@ -37,6 +35,20 @@ maximize
 10 # objective constant
 1.0E+30 # value for infinity
 """
+QUBOTOOLS = """c scale : 2.0
+c offset : 1.5
+c description : "small scale: 3 bits"
+c generator : {"name": "ran", "scale": 10, "field": {"offset": 4}}
+c runs : [{"scale":3}]
+p qubo 0 3 1 1
+c linear terms
+0 0 -3.0
+1 1 0.0
+c quadratic terms
+0 1 -1.0
+1 2 0.0
+"""
+AS_MQLIB = '# scale : 2.0\n# made : {"scale":10}\n2 1\n1 1 0.0\n1 2 -0.5\n'
 TRIANGLE = nx.Graph([(0, 1, {"Weight": 5}), (1, 2, {"Weight": 7}), (0, 2, {"Weight": 4})])
 
 
@@ -82,6 +94,9 @@ TRIANGLE = nx.Graph([(0, 1, {"Weight": 5}), (1, 2, {"Weight": 7}), (0, 2, {"Weig
         ("q.qubo", "c scale : 2\nc offset : 1\np qubo 0 1 1 0\n0 0 -3\n", {}, -4),
         ("q.qubo", "c scale=1 constant term: 0,5\np qubo 0 1 1 0\n0 0 -3\n", {}, -2.5),
         ("q.qubo", "c the offset 10 was removed\np qubo 0 1 1 0\n0 0 -3\n", {}, -3),
+        ("q.txt", QUBOTOOLS, {}, -5),
+        ("q.qubo", QUBOTOOLS.replace("3 1 1", "3 2 2"), {}, -5),
+        ("q.qubo", AS_MQLIB, {"format": "biqmac"}, -2),
         ("q.coo", "# offset: 10\n0 0 -3\n0 1 2\n", {}, 7),
         ("q.coo", "0 0 -3 # offset: 4\n0 1 2\n", {}, 1),
         ("q.txt", "offset 10\n-3 5 1\n0 -2 1\n0 0 1\n", {"format": "qubo"}, 7),
@@ -183,6 +198,8 @@ TRIPS = "source,target,year,distance\n1,2,1999,5\n2,3,2001,7\n3,4,2002,1\n"
         ("g", "p qubo 0 2 0 2\n0 1 -2\n0 1 -2\n", {"coo": -4}),
         ("g", "p edge 2 1\nn 1 9\ne 1 2\n", {"dimacs": 1}),
         ("g", "Bern a 1\nBern. a 2\n", {"edgelist": 3}),
+        ("g.csv", "from,to\nann,bob\nbob,cyd\nCyd,ann\n", {"edgelist": 3}),
+        ("g", "Straße a 1\nSTRASSE. a 2\n", {"edgelist": 3}),
         ("g", "a,b,c,id\n0,1,2,a\n0,0,3,b\n0,0,0,c\n", {"graph": 5, "qubo": 0}),
         ("g", WITH_A_FIELD, {"gml": 1}),
         ("s.ising", "0 1 2\n1 0 2\n", {"ising-sum": -4}),
@@ -204,13 +221,6 @@ def test_a_result_stored_without_the_option_verifies_with_it(flags, write, cli, 
     result.write_text(json.dumps(json.loads(result.read_text()) | {"options": {"weight": None}}))
     assert flags[0] in cli("verify", path, result)[2]
     assert cli("verify", path, result, *flags)[0] == 0
-
-
-def test_labels_that_differ_in_case_stay_apart_with_a_warning(write, cli):
-    with pytest.warns(InputWarning, match="letter case") as warned:
-        assert load(path := write("Bern a 1\nBERN a 2\n")).n == 3
-    assert warned[0].filename == __file__
-    assert re.match("ubqp: warning: .*letter case", cli("solve", path)[2])
 
 
 @pytest.mark.parametrize("save", [nx.write_edgelist, nx.write_graphml, nx.write_gml])
@@ -360,6 +370,12 @@ def test_another_format_is_never_taken_for_edges(name, format, write):
         ("# offset: 1\n# offset: 2\n0 1 1\n", "coo", "line 2: the offset is stated as 1 and as 2"),
         ("# offset: 1x\n0 1 1\n", "coo", "line 1: '1x' is not a finite number"),
         ("i,j,J\n0,1,\n1,2,\n2,3,1\n", "ising", "line 2: expected two labels and a weight"),
+        ("c seed=1 scale=10\np qubo 0 1 1 0\n0 0 -3\n", None, "line 1: the scale 10 may or may"),
+        ("# n=2, offset 10\n0 1 1\n", "coo", "line 1: the offset 10 may or may not apply"),
+        ('# {"seed": 1, "scale": 10}\n0 1 1\n', "coo", "line 1: the scale 10 may or may not"),
+        ('# model : {"offset": 10}\n0 1 1\n', "coo", "line 1: the offset 10 may or may not"),
+        (QUBOTOOLS.replace("2 0.0", "2 7.0"), None, "promises 2 entries, and the file has 4"),
+        ('c offset : "10"\np qubo 0 1 1 0\n0 0 -3\n', None, "line 1: .* is not a finite number"),
         ("# scale: 0\n0 1 1\n", "coo", "not positive"),
         ("3 2\n1 2 1\n2 3 -9007199254740993\n", None, "line 3: float64 cannot hold"),
         ("max\n9007199254740993 a\nbin\na\nend\n", None, "line 2: float64 cannot hold"),

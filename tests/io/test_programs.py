@@ -12,8 +12,6 @@ from ubqp import InputError, load, solve
 from ubqp._io.detect import parse
 from ubqp._io.options import Options
 
-pytestmark = pytest.mark.filterwarnings("error::ubqp.InputWarning")
-
 PLAIN = "Maximize\nobj: 2 a + 3 b + [ - 8 a*b ]/2\nSubject To\nBinaries\na b\nEnd\n"
 # Each of these maximises 2 a + 3 b - 4 a b + 7.
 GUROBI = """\\ Model pair

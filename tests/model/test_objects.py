@@ -14,8 +14,6 @@ from hypothesis import strategies as st
 from ubqp import InputError, Problem, solve
 from ubqp.sampler import UBQPSampler
 
-pytestmark = pytest.mark.filterwarnings("error::ubqp.InputWarning")
-
 TERMS = [("ZZI", 1), ("IZZ", 1), ("ZIZ", 1), ("IIZ", 0.5), ("III", 2)]
 COMPLEX = [(label, np.complex128(w)) for label, w in TERMS]
 Q = [[-3.0, 5.0], [0.0, -2.0]]

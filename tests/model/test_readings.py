@@ -13,9 +13,8 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from ubqp import InputError, Problem
+from ubqp import InputError, Problem, load
 
-pytestmark = pytest.mark.filterwarnings("error::ubqp.InputWarning")
 graph, qubo, ising = Problem.from_graph, Problem.from_qubo, Problem.from_ising
 
 
@@ -64,6 +63,8 @@ TABLE = pd.DataFrame({"source": [*"abc"], "Target": [*"bcd"], "weight": [1, 2, 4
 YEARS = TABLE.rename(columns={"weight": "year"})
 CROSSED = pd.DataFrame([[5, -3], [-2, 0]], ["a", "b"], ["b", "a"])
 BIG = 2**53
+GEAR = {"tent": 40, "stove": -30}
+CASES = pd.DataFrame({"from": [*"abC"], "to": [*"bca"]})
 
 
 @pytest.mark.parametrize(
@@ -179,6 +180,32 @@ def as_model(g, name):
             "as J to from_ising",
             [(lambda: ising(None, dict(Spins({("a", "b"): 1}))), -1)],
         ),
+        *[
+            (
+                lambda gear=gear: qubo(gear),
+                "as linear=, with Q={} if",
+                [(lambda gear=gear: qubo(Q={}, linear=gear), -30)],
+            )
+            for gear in (GEAR, pd.Series(GEAR), Labelled(pd.Series(GEAR)))
+        ],
+        (
+            lambda: ising(None, GEAR | {("tent", "stove"): 1}),
+            "as h=",
+            [(lambda: ising(h=GEAR, J={("tent", "stove"): 1}), -71)],
+        ),
+        (
+            lambda: graph(CASES),
+            "'C' and 'c' may be one vertex.*as tuples",
+            [
+                (lambda: graph(CASES.replace("C", "c")), 2),
+                (lambda: graph(list(CASES.itertuples(index=False))), 3),
+            ],
+        ),
+        (lambda: graph(CASES.replace("C", " c")), "may be one vertex", []),
+        (lambda: graph(pd.DataFrame(np.eye(2), columns=[*"ab"])), "index and columns differ", []),
+        (lambda: graph(pd.DataFrame(np.eye(3, 2), [*"abc"], [*"ab"])), "columns differ", []),
+        (lambda: graph(CROSSED.reset_index()), "index and columns differ", []),
+        (lambda: graph(TABLE[["source", "Target", "source"]]), "two columns of one name", []),
         (lambda: ising(Spins({"a": 1})), "may mean more", []),
         (
             lambda: graph(with_fields("weight")),
@@ -234,6 +261,36 @@ def test_refused_with_advice_that_holds(build, words, followed):
 def test_integers_are_never_rounded(build):
     with pytest.raises(InputError, match=r"integer.*float64"):
         build()
+
+
+@pytest.mark.parametrize(
+    ("header", "options", "best"),
+    [
+        ("row,column,weight", {}, 30),
+        ("node_u,node_v,W", {}, 30),
+        ("source,target,cost", {}, 30),
+        ("source,target,value", {}, 30),
+        ("person,friend,weight", {}, 30),
+        ("from,to,Weight,cost", {}, 30),
+        ("from,to,type", {}, 5),
+        ("from,to,km,toll", {"weight": "Toll"}, 45),
+        ("from,to,weight", {"weight": False}, 5),
+        ("from,to,km", {}, "the weights may be in the column 'km'.*weight='km'.*weight=False"),
+        ("from,to,cost,capacity", {}, "the column 'cost' or 'capacity'"),
+        ("i,j,J", {}, "the column 'J'"),
+        ("from,to,km", {"weight": "miles"}, "no column is named 'miles'"),
+        ("from,to,source", {}, "name one column each"),
+    ],
+)
+def test_a_csv_and_its_dataframe_are_read_alike(header, options, best, write):
+    rows = [[f"v{k}", f"v{k + 1}", str(k + 4), "9"][: header.count(",") + 1] for k in range(5)]
+    path = write("\n".join([header, *map(",".join, rows)]), "edges.csv")
+    for read in (lambda: load(path, **options), lambda: graph(pd.read_csv(path), **options)):
+        if isinstance(best, str):
+            with pytest.raises(InputError, match=best):
+                read()
+        else:
+            assert optimum(read()) == best
 
 
 def test_large_integers_must_agree_in_both_directions():

@@ -1,4 +1,4 @@
-"""The error and the warning that input can draw, and the checks of parameters and sizes."""
+"""The error that input can draw, and the checks of parameters and sizes."""
 
 import difflib
 import importlib
@@ -22,7 +22,7 @@ class InputError(ValueError):
 
 
 class InputWarning(UserWarning):
-    """A file has labels that differ only in letter case. They are kept apart."""
+    """A category that programs may name in a filter. Doubtful input is refused, not warned of."""
 
 
 def check_integer(name: str, value: object, least: int) -> None:

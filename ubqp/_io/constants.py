@@ -14,7 +14,9 @@ _STATED = re.compile(
 )
 _COMMENT = re.compile(r"[#%/](?<!\S.)(.*)")
 _LETTERED = re.compile(r"(?m)^[ \t]*[#%/cC](.*)")  # in qbsolv's files
-_SETTING = re.compile(r"""\w+["']?[ \t]*[:=][ \t]*\S+""")  # such as vartype=SPIN
+_SETTING = re.compile(r"""\w+["']?[ \t]*[:=][ \t]*\S+""")  # such as seed=1
+_VARTYPE = re.compile(r"(?i)vartype[ \t]*[:=][ \t]*[\w.]+")
+_METADATA = re.compile(r'\s*[^\s:"{][^:"{]* : (\{.*\}|\[.*\]|".*")\s*')  # a key, and JSON
 
 Remarks = list[tuple[int, str]]  # lines, and their text
 
@@ -28,18 +30,25 @@ def remarks(source: Source, entries: Entries) -> Remarks:
         for comment in pattern.finditer(text):
             line, counted = line + text.count("\n", counted, comment.start()), comment.start()
             found.append((line, comment[1]))
+    if pattern is _LETTERED or source.suffix == ".qubo":  # as QUBOTools and bqpjson write them
+        return [(line, text) for line, text in found if not _is_metadata(text)]
     return found
 
 
+def _is_metadata(text: str) -> bool:
+    return bool(_METADATA.fullmatch(text)) and not _STATED.match(text.strip())
+
+
 def stated_constants(lines: Remarks, decimal: str | None) -> dict[str, float]:
-    """The "offset" and the "scale", from lines that hold only settings. Prose states nothing."""
+    """The "offset" and the "scale", from lines that hold nothing else. Prose states nothing."""
     stated: dict[str, float] = {}
     marks = Marks(decimal, semicolons=False)
     for line, text in lines:
         for word, link, number in _STATED.findall(text):
             name = "scale" if word.lower().startswith("scal") else "offset"
-            if re.search(r"\w", _SETTING.sub("", _STATED.sub("", text))):
-                if link.strip(" \t\"'") or "ObjectiveOffset" in text:
+            if re.search(r"\w", rest := _VARTYPE.sub("", _STATED.sub("", text))):
+                among_settings = not re.search(r"\w", _SETTING.sub("", rest))
+                if among_settings or link.strip(" \t\"'") or "ObjectiveOffset" in text:
                     advice = f"state it alone, as '{name}: {number}', or remove it"
                     raise fail(line, f"the {name} {number} may or may not apply; {advice}")
                 continue

@@ -9,17 +9,11 @@ from unicodedata import normalize
 import numpy as np
 
 from ubqp._base.errors import InputError, check_size
-from ubqp._model.edges import Attributes
+from ubqp._model.edges import Attributes, spelling, twins
+from ubqp._model.headers import ends_of, names_a_graph
 from ubqp._model.terms import Terms
 
-from .columns import (
-    commented_header,
-    ends_of,
-    named_columns,
-    names_a_graph,
-    names_columns,
-    unnamed_columns,
-)
+from .columns import commented_header, named_columns, names_columns, unnamed_columns
 from .numerals import NUMBER, fail
 from .source import Ambiguous, Entries, Source
 from .table import Labelled, Row, Table, numeric, split
@@ -27,7 +21,6 @@ from .table import Labelled, Row, Table, numeric, split
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _WHOLE = re.compile(r"-?[0-9]{1,15}\.0+|-?[0-9]\.[0-9]+e\+(0[0-9]|1[0-4])")  # an integer as a float
 HEADER_FLAGS = ("--header", "--no-header")
-CASES_DIFFER = "labels that differ only in letter case are kept apart"
 
 
 def read_edges(table: Table, source: Source) -> Entries:
@@ -57,7 +50,9 @@ def read_edges(table: Table, source: Source) -> Entries:
         notes.append(f"line {names.line} read as a header")
     terms, alike = _same_spelling(terms, stated=bool(options.format))
     entries = Entries("edgelist", terms, notes + alike, weighted=len(columns) == 3, titles=titles)
-    entries.of_a_graph = bool(header and names_a_graph(header)) or first.fields[-1][:1] == "{"
+    entries.of_a_graph = (
+        bool(header and names_a_graph(header.fields)) or first.fields[-1][:1] == "{"
+    )
     return entries
 
 
@@ -66,7 +61,7 @@ def _top(table: Table, header: bool | None) -> tuple[Row | None, Row]:
     widths, top = [len(row.fields) for row in table.head], table.head[:6]
     width = max(widths[-3:], key=widths.count)
     named = [row for row in top if header is not False and names_columns(row, top, width)]
-    known = [row for row in named if len(row.fields) >= width and ends_of(row)]
+    known = [row for row in named if len(row.fields) >= width and ends_of(row.fields)]
     names = known[0] if known else named[-1] if named else None
     first = (
         table.after(names) if names else next((r for r in top if not _is_title(r, width)), top[0])
@@ -93,19 +88,14 @@ def _check_no_edge(
 def _same_spelling(terms: Terms, stated: bool) -> tuple[Terms, list[str]]:
     """Merge labels that Unicode counts as one text, and look for others that nearly agree."""
     labels = list(map(str, terms.labels)) if isinstance(terms.labels[0], str) else []
-    if len({normalize("NFKC", label).casefold().rstrip(".") for label in labels}) == len(labels):
+    if len(set(map(spelling, labels))) == len(labels):
         return terms, []
     first: dict[str, int] = {}
     places = np.array([first.setdefault(normalize("NFC", v), len(first)) for v in labels])
     kept = [labels[k] for k in np.unique(places, return_index=True)[1]]
-    seen: dict[str, str] = {}
-    for label in () if stated else first:
-        if (twin := seen.setdefault(normalize("NFKC", label).rstrip("."), label)) != label:
-            cause = (
-                f"{twin!r} and {label!r} may be one vertex; spell them alike, or if they are two"
-            )
-            raise Ambiguous(cause, "edgelist")
-    notes = [CASES_DIFFER] if len({label.casefold() for label in first}) < len(first) else []
+    if not stated and (cause := twins(first)):
+        raise Ambiguous(cause, "edgelist")
+    notes = []
     if merged := len(labels) - len(kept):
         notes.append(f"labels merged with another encoding of the same letters: {merged}")
     return Terms(kept, places[terms.rows], places[terms.cols], terms.weights), notes

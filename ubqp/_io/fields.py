@@ -1,6 +1,7 @@
 """An Ising list that has its fields on lines of their own, as `i h`."""
 
-from .columns import ends_of
+from ubqp._model.headers import ends_of
+
 from .numerals import fail
 from .table import COUNT, Row, Table, numeric
 
@@ -14,7 +15,7 @@ def fields_as_loops(table: Table) -> tuple[Table, str] | None:
     numbered = numeric(list(coupled))
     # Among numbered spins, a word and a number are a title.
     fields = [row for row in rows if _is_entry(row, 2) and (numeric(row.fields) or not numbered)]
-    if not (coupled and fields) or ends_of(rows[0]):  # below i,j,J a short row lacks a cell
+    if not (coupled and fields) or ends_of(rows[0].fields):  # below i,j,J a short row lacks a cell
         return None
     if numbered and _is_header(fields[0], rows):
         if len(fields) == 1:

@@ -43,7 +43,7 @@ def entries(
     base: int = 1,
     widths: tuple[int, ...] = (3,),
 ) -> Terms:
-    """The rows below `header`, checked against what it promised."""
+    """The rows below `header`, checked against what it promised. Zeros may go uncounted."""
     first = table.after(header)
     width = len(first.fields) if first and len(first.fields) in widths else widths[0]
     try:
@@ -53,7 +53,7 @@ def entries(
         if found + 1 < promised and str(error).startswith(f"line {last.line}:"):
             raise _miscount(last.line, promised, found) from None  # cut off within a line
         raise
-    if len(values) != promised:
+    if promised not in (len(values), np.count_nonzero(values[:, -1]) if width == 3 else None):
         beyond = first and len(values) > promised
         line = table.line_of(header, promised + 1) if beyond else _last_line(table, header)
         raise _miscount(line, promised, len(values))

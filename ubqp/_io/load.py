@@ -1,17 +1,15 @@
 """A problem from a name or a path."""
 
 import os
-import warnings
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Literal
 
-from ubqp._base.errors import InputError, InputWarning, nearest
+from ubqp._base.errors import InputError, nearest
 from ubqp._model.foreign import type_name
 from ubqp._model.problem import Problem
 
 from .detect import parse
-from .edgelist import CASES_DIFFER
 from .generators import FAMILIES, SUITE, generate
 from .options import Options
 from .registry import locate, registry
@@ -61,24 +59,16 @@ def load(
     InputError
         If the source is damaged, or allows two readings. The message names the option to give.
 
-    Warns
-    -----
-    InputWarning
-        If labels differ only in letter case. They stay apart.
-
     Examples
     --------
     >>> load("gen-torus-400").n
     400
     """
-    problem = read(source, Options(format, sense, index, header, decimal, encoding, weight))
-    if CASES_DIFFER in problem.notes:
-        warnings.warn(f"{os.fspath(source)}: {CASES_DIFFER}", InputWarning, stacklevel=2)
-    return problem
+    return read(source, Options(format, sense, index, header, decimal, encoding, weight))
 
 
 def read(source: str | os.PathLike[str], options: Options) -> Problem:
-    """`load`, without its warning."""
+    """`load`, with its options as one object."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"load takes a name or a path, got a {type_name(source)}; for objects, use "

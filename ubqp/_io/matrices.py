@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from ubqp._base.errors import InputError, check_size
+from ubqp._model.headers import ends_of, names_entries
 from ubqp._model.terms import Terms, matrix_terms
 
-from .columns import ends_of, names_entries
 from .formats import NOT_READ
 from .numerals import fail
 from .source import Ambiguous, Entries
@@ -154,7 +154,7 @@ def _heads_labelled_rows(top: Row, below: list[Row]) -> bool:
     shared = sum(_folded(label) in sides for label in columns)
     cornered = len(top.fields) == len(below) or not top.fields[0]
     agree = shared == len(columns) or (
-        cornered and not names_entries(top) and 2 * shared >= len(columns)
+        cornered and not names_entries(top.fields) and 2 * shared >= len(columns)
     )
     agree = agree or (cornered and _numbers_its_rows(top, below))
     has_numbers = any(numeric([cell]) for row in below[:2] for cell in row.fields[1:])
@@ -169,15 +169,15 @@ def _numbers_its_rows(names: Row, rows: list[Row]) -> bool:
     """R and pandas number the rows of a table that names only its columns."""
     sides, n = [row.fields[0] for row in rows], len(rows)
     counted = any(sides == [str(k + base) for k in range(n)] for base in (0, 1))
-    return counted and all(map(is_word, names.fields[-n:])) and not ends_of(names)
+    return counted and all(map(is_word, names.fields[-n:])) and not ends_of(names.fields)
 
 
 def looks_square(table: Table) -> bool:
     """Whether the text is a matrix, or could be one. Named columns over an edge list are not."""
     found, last = _locate(table), table.head[-1].fields
-    if found and found[1] and not found[2] and (len(last) <= 3 or names_entries(found[1])):
+    if found and found[1] and not found[2] and (len(last) <= 3 or names_entries(found[1].fields)):
         return False
-    wide = len(last) > 4 and numeric(last) and not any(map(ends_of, table.head[:6]))
+    wide = len(last) > 4 and numeric(last) and not any(ends_of(r.fields) for r in table.head[:6])
     return bool(found) or wide
 
 
@@ -227,7 +227,7 @@ def read_dense(table: Table, header: bool | None) -> Entries:
         hint = f" (for {LIST_HINT})" if width == 3 else ""
         raise fail(first.line, f"the matrix is {len(values)} x {width}; it must be square{hint}")
     first, names, labelled_rows = found
-    if names and not labelled_rows and names_entries(names):
+    if names and not labelled_rows and names_entries(names.fields):
         raise fail(names.line, f"this heads no matrix; for {LIST_HINT}")
     labels = names.fields[labelled_rows - width :] if names else []
     if labelled_rows:
@@ -273,7 +273,7 @@ def _blame_labelled(table: Table) -> None:
     if 2 * sum(is_word(row.fields[0]) for row in rows[1:]) <= len(rows[1:]):
         return
     names, *body = rows
-    if names_entries(names) or all(is_word(row.fields[1]) for row in body[1:] or body):
+    if names_entries(names.fields) or all(is_word(row.fields[1]) for row in body[1:] or body):
         raise fail(names.line, f"this is no matrix; for {LIST_HINT}")
     for row in body:
         for cell in row.fields[1:]:

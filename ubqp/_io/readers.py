@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ubqp._base.errors import InputError
+from ubqp._model.headers import ends_of, names_a_graph
 from ubqp._model.problem import Problem
 from ubqp._model.terms import Terms
 
 from . import indexed
-from .columns import ends_of, names_a_graph
 from .edgelist import read_edges
 from .fields import fields_as_loops
 from .formats import VARTYPE
@@ -86,7 +86,8 @@ def matrix(source: Source) -> Entries:
 
 def edge_list(source: Source) -> Entries:
     table, format = source.table(), source.options.format
-    stated = format or SUFFIXES.get(source.suffix) or any(map(names_a_graph, table.head))
+    headed = any(names_a_graph(row.fields) for row in table.head)
+    stated = format or SUFFIXES.get(source.suffix) or headed
     if not stated and all(
         _PAULI.fullmatch(" ".join(r.fields)) for r in table.head[1:] or table.head
     ):
@@ -138,7 +139,7 @@ def coo(source: Source) -> Entries:
 
 
 def _couplings(table: Table, source: Source) -> Entries:
-    top = None if ends_of(table.head[0]) else indexed.first_numbers(table)
+    top = None if ends_of(table.head[0].fields) else indexed.first_numbers(table)
     if top and len(top.fields) == 2 and all(map(COUNT.fullmatch, top.fields)):
         titles = [row for row in table.head if row.line < top.line]
         return Entries("ising", indexed.read_qubist(table, top), titles=titles)

@@ -1,27 +1,24 @@
 """Graphs as users have them, and the edges of a cut."""
 
 import numbers
-import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal
+from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 from scipy import sparse
 
 from ubqp._base.errors import InputError
 
+from .headers import Weight as Weight
+from .headers import WeightsInDoubt, edge_columns, ends_of
 from .reals import EXACT
 from .terms import Terms, are_pauli_labels, has_tuples, matrix_terms, pair_terms, upper_triangle
 
 BOTH_WAYS = "edges listed in both directions, counted once"
-END_COLUMNS = (
-    r"(source|src|from|tail|start|origin)(node|vertex)?(id)?|(node|vertex|id)[1a]|[ui]|row",
-    r"(target|dst|dest|to|head|end|destination)(node|vertex)?(id)?|(node|vertex|id)[2b]|[vj]|col",
-)
 AS_TUPLES = " (for a list of edges, make each a tuple)"
 FIELDS = ("weight", "bias", "field", "linear", "h")  # as attributes of vertices
-Weight = str | Literal[False] | None
 
 
 def edges_of(g: Any, weight: Weight) -> tuple[Terms, sparse.csr_array, list[str]]:
@@ -60,21 +57,52 @@ def _refuse_a_model(g: Any, weight: str) -> None:
 
 
 def _table(g: Any, weight: Weight) -> Terms | None:
-    """Of a DataFrame whose columns name both ends. Integers ascend, as they do in a file."""
-    columns = list(getattr(g, "columns", ()))
-    plain = {column: re.sub(r"[\W_]", "", str(column).lower()) for column in columns}
-    sides = [[c for c in columns if re.fullmatch(pattern, plain[c])] for pattern in END_COLUMNS]
-    if not all(sides) or set(columns) == set(getattr(g, "index", ())):
+    """Of a DataFrame that lists edges, by the rules for a file. Its integers ascend."""
+    if not _lists_edges(g):
         return None
-    if len(ends := sides[0] + sides[1]) > 2 or len(plain) < len(columns):
-        raise InputError("keep one column each for 'source', 'target' and, if any, 'weight'")
-    others = {column: g[column].to_list() for column in columns if column not in ends}
-    us, vs = (g[end].to_list() for end in ends)
-    if any(end is None or str(end) in ("nan", "<NA>") for end in us + vs):
+    names = list(map(str, g.columns))
+    if len(set(names)) < len(names):
+        raise InputError("the table has two columns of one name; keep one")
+    cells = [g[column].to_list() for column in g.columns]
+    chosen: Weight = None if weight == "weight" else str(weight) if weight else False
+    try:
+        places = edge_columns(names, lambda k: map(str, cells[k]), chosen)
+    except WeightsInDoubt as error:
+        raise InputError(f"{error}: give weight={error.found[0]!r} or weight=False") from None
+    ends = cells[places[0]] + cells[places[1]]
+    if any(end is None or str(end) in ("nan", "<NA>") for end in ends):
         raise InputError("the table has an edge with a missing end")
-    labels = sorted({*us, *vs}) if all(isinstance(end, int) for end in us + vs) else ()
-    attributes = ({name: cells[k] for name, cells in others.items()} for k in range(len(us)))
-    return _listed(zip(us, vs, attributes, strict=True), weight, labels, multigraph=False)
+    if cause := twins(dict.fromkeys(end for end in ends if isinstance(end, str))):
+        raise InputError(f"{cause}: give the edges as tuples (u, v) or (u, v, weight)")
+    labels = sorted(set(ends)) if all(isinstance(end, int) for end in ends) else ()
+    return _listed(zip(*(cells[k] for k in places), strict=True), weight, labels, multigraph=False)
+
+
+def _lists_edges(g: Any) -> bool:
+    """Not if its rows are labelled as its columns, or if it is square and names no ends."""
+    if not (hasattr(g, "columns") and hasattr(g, "dtypes")):
+        return False
+    columns, index = list(g.columns), set(getattr(g, "index", ()))
+    if len(columns) < 2 or set(columns) == index:
+        return False
+    if len(g) == len(columns) - 1 and set(map(str, g[columns[0]])) == set(map(str, columns[1:])):
+        return False
+    named = all(isinstance(column, str) and column not in index for column in columns)
+    return bool(ends_of(list(map(str, columns)))) or (named and len(g) != len(columns))
+
+
+def spelling(label: str) -> str:
+    """What is left of a label without the differences that a typist overlooks."""
+    return normalize("NFKC", label).casefold().strip().rstrip(".")
+
+
+def twins(labels: Iterable[str]) -> str:
+    """The start of a refusal if two labels of a table nearly agree, or else an empty text."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        if (twin := seen.setdefault(spelling(label), label)) != label:
+            return f"{twin!r} and {label!r} may be one vertex; spell them alike, or if they are two"
+    return ""
 
 
 def _list_or_matrix(g: Any, weight: Weight) -> Terms:

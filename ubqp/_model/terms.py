@@ -142,6 +142,8 @@ def with_linear(
     """
     if type(matrix) is tuple and len(matrix) == 2 and isinstance(matrix[1], numbers.Real):
         raise InputError(f"{names[0]} is a tuple; give its parts one by one, a constant as offset=")
+    if names[1]:
+        _refuse_linear_terms(with_labels(matrix), names)
     short = {}
     if is_dict(matrix, names[0]):
         short = {key: w for key, w in matrix.items() if isinstance(key, tuple) and len(key) < 2}
@@ -155,6 +157,17 @@ def with_linear(
     if (weights := real_array(list(short.values()), names[0])).ndim != 1:
         raise InputError(f"{names[0]} holds sequences; each weight must be one real number")
     return terms, np.append(own, others), np.append(values, weights)
+
+
+def _refuse_linear_terms(matrix: Any, names: tuple[str, str]) -> None:
+    """A key such as "ab" or "0,1" may as well stand for a pair."""
+    series = hasattr(matrix, "keys") and getattr(matrix, "ndim", 0) == 1
+    for key in matrix.keys() if series or is_dict(matrix, names[0]) else ():
+        if not isinstance(key, tuple) and not are_pauli_labels([key]):
+            raise InputError(
+                f"{names[0]} has the key {key!r:.60}; its keys must be pairs of labels. Give the "
+                f"terms of single variables as {names[1]}=, with {names[0]}={{}} if that is all"
+            )
 
 
 def _with_vector(
