@@ -208,6 +208,83 @@ def test_rows_are_read_as_they_are_written(text, feasible, write):
     assert load(write(text)).feasible(list(product((0, 1), repeat=2))).tolist() == feasible
 
 
+def bits(sense, objective, rows, bounds=""):
+    names = " ".join(sorted(set(objective) & set("abcdef")))
+    return f"{sense}\n{objective}\nSubject To\n{rows}\nBounds\n{bounds}\nBinaries\n{names}\nEnd\n"
+
+
+def ranged(costs, kind, weight, side, width):
+    columns = "".join(f" {v} obj {c} cap {weight}\n" for v, c in zip("abc", costs, strict=True))
+    return (
+        f"NAME\nROWS\n N obj\n {kind} cap\nCOLUMNS\n{columns}RHS\n RHS cap {side}\n"
+        f"RANGES\n RNG cap {width}\nBOUNDS\n BV B a\n BV B b\n BV B c\nENDATA\n"
+    )
+
+
+ABC, THIRD = "a + 2 b + 3 c", "0.333333333333"
+SIXTHS = " + ".join(f"0.166666666667 {v}" for v in "abcdef")
+THIRDS = " + ".join(f"{THIRD} {v}" for v in "abc")
+QPLIB_THIRDS = f"""t\nLBL\nmaximize\n3\n1\n1\n2\n2 2\n3 3\n0\n3\n1 1 {THIRD}\n1 2 {THIRD}\n1 3 {THIRD}
+1e30\n0.666666666667\n0\n0.666666666667\n0\n"""
+POOLS = "Lazy Constraints\n l: a + c <= 1\nLazy Constraints 2\n b + c <= 1\nUser Cuts\n a + b <= 1"
+POOLED = MPS.replace(" N  obj", " N  obj\nUSERCUTS\n L  cut\nLAZYCONS 2\n L  lazy")
+
+
+@pytest.mark.parametrize(
+    ("text", "best"),
+    [
+        (bits("max", f"{ABC} + 4 d + 5 e + 6 f", f"{SIXTHS} <= 0.5"), 15),
+        (bits("max", ABC, f"{THIRDS} = 0.666666666667"), 5),
+        (QPLIB_THIRDS, 5),
+        (ranged((-3, -2, 1), "L", 0.5, 0.6, "1e20"), -3),
+        (ranged((3, 2, 1), "G", 0.5, 0.6, "1e30"), 3),
+        (ranged((-1, -1, -1), "L", 1 / 3, 1 / 3, 0.25), -1),
+        (ranged((-1, -1, -1), "L", THIRD, THIRD, 0.25), -1),
+        (ranged((-1, -1, -1), "E", 0.1, 0.1, 0.1), -2),
+        (ranged((1, 1, 1), "E", 0.1, 0.3, -0.1), 2),
+        (ranged((1, 1, 1), "L", 0.1, 10000000.3, 10000000.1), 2),
+        (ranged((-1, -1, -1), "G", 0.1, -10000000.3, 10000000.5), -2),
+        (ranged((1, 1, 1), "L", 0.1, 30000000.1, 30000000), 1),
+        (ranged((-1, -1, -1), "G", 0.1, -10000000, 10000000.2), -2),
+        (bits("min", ABC, "c1: a + b + c + Rgc1 = 2", "Rgc1 <= 1"), 1),
+        (bits("max", ABC, "c1: a + b + c + Rgc1 = 2", "Rgc1 <= 1"), 5),
+        (bits("max", ABC, "c1: a + b + c - Rgc1#0 = 1", "0 <= Rgc1#0 <= 1"), 5),
+        (bits("min", ABC, "a + b + c - 2 s = 2"), 3),
+        (bits("max", ABC, "a + b + c - 2 s = 2"), 6),
+        (bits("min", ABC, "a + b + c + 0.1 s - t >= 3", "s <= 7\n-0.3 <= t <= 9"), 3),
+        (bits("min", f"{ABC} + 0 s + 0 t", "a + b + c + s = 2", "s free"), 0),
+        (bits("max", ABC, POOLS), 3),
+        (bits("max", ABC, POOLS.replace("User Cuts", "lazy constraints \\ more")), 3),
+        (POOLED.replace("obj  3", "obj  3  lazy  1"), 9),
+        (bits("min", ABC, "", "a free\n-1 <= b <= 1\n-inf <= c <= inf"), 0),
+        (bits("max", ABC, "", "a free\nb <= 5\nc <= 1e30"), 6),
+        (bits("min", ABC, "", "1 <= b <= 5"), 2),
+        (MPS.replace(" BV", " FX BND  a[0]  1\n BV"), 9),
+        (MPS.replace(" BV", " LO BND  a[0]  1\n BV"), 9),
+    ],
+)
+def test_the_optimum_is_the_one_that_the_writer_meant(text, best, write):
+    problem = load(write(text))
+    points = np.array(list(product((0, 1), repeat=problem.n)))
+    values = problem.value(points[problem.feasible(points)])
+    assert (values.max() if problem.sense == "max" else values.min()) == best
+
+
+def test_a_slack_is_no_label(write):
+    problem = load(write(bits("min", ABC, "c1: a + b + c + Rgc1 = 2", "Rgc1 <= 1")))
+    assert (problem.labels, problem.notes[1]) == ([*"abc"], "slack, and so left out: Rgc1")
+
+
+@pytest.mark.parametrize(
+    ("declared", "actual", "name"),
+    [("ISO-8859-1", "latin-1", "þð"), ("KOI8-R", "koi8-r", "да"), ("ISO-8859-1", "utf-8", "là")],
+)
+@pytest.mark.parametrize("text", ["\\ENCODING={}\n" + PLAIN, "* ENCODING={}\n" + MPS])
+def test_a_stated_encoding(text, declared, actual, name, write):
+    content = text.format(declared).replace(" b", f" {name}").replace("*b", f"*{name}")
+    assert load(write(content.encode(actual))).labels[1] == name
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
@@ -226,6 +303,17 @@ def test_rows_are_read_as_they_are_written(text, feasible, write):
         (MPS.replace("b  1\n", "b  2\n"), "'b' is a general integer"),
         (PLAIN.replace("\na b", "\na"), "'b' is continuous"),
         (CPLEX.replace("0 <= x_1", "2 <= x_1"), "'x_1' can take no value"),
+        (bits("max", ABC, "", "a = 2"), "binary variable 'a' can take no value from 2 to 2"),
+        (bits("max", ABC, "", "a = -1"), "binary variable 'a' can take no value"),
+        (MPS.replace(" BV", " FX BND  a[0]  2\n BV"), "binary variable .* can take no value"),
+        (bits("max", ABC, "a + s = 1\nb - s = 0"), "'s' is continuous"),
+        (bits("max", f"{ABC} + [ 2 a*s ]/2", "a + s = 1"), "'s' is continuous"),
+        (bits("max", ABC, "a + s = 1", "2 <= s <= 1"), "'s' can take no value|HiGHS would not"),
+        (
+            bits("max", ABC, "a + s = 1", "s <= 5").replace("End", "Generals \\ not bin\ns\nEnd"),
+            "'s' is a general integer",
+        ),
+        ("max\ns\nbounds\ns <= 5\ngen\ns bin s\nend", "'s' is a general integer"),
         (PLAIN.replace("+ 3", "3"), "line 2: HiGHS cannot read it .expected"),
         (GUROBI.replace("+ 3 y", "y"), r"line 4: .*y\[-1,a\]"),
         (PLAIN.removesuffix("End\n"), "expected `end`"),

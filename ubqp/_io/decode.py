@@ -1,5 +1,7 @@
 """From bytes to clean text."""
 
+import re
+
 import chardet
 
 from ubqp._base.errors import InputError
@@ -8,6 +10,7 @@ from .formats import NOT_READ
 
 UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 CODE_PAGES = ("cp1250", "cp1251", "cp1252", "cp932", "gb18030")
+DECLARED = re.compile(rb"[\\*] ?ENCODING=([-\w]+)")  # on the first line of CPLEX's files
 CONTROLS = [chr(code) for code in (*range(9), *range(14, 32))]
 
 
@@ -22,6 +25,8 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
             compat_names=False,
         )["encoding"]
     )
+    if not encoding and chosen not in UNICODE and (declared := DECLARED.match(data)):
+        chosen = declared[1].decode()  # CPLEX also writes the line above names that are in UTF-8
     if chosen is None:
         raise InputError(NOT_READ)
     try:

@@ -15,7 +15,7 @@ from ubqp._model.constraints import Row, matrix_rows
 from ubqp._model.exact import exact_sum
 from ubqp._model.problem import Problem
 from ubqp._model.terms import Terms, real_array
-from ubqp._model.written import times
+from ubqp._model.written import Number, times
 
 from .numerals import check_integers, fail
 from .source import Source
@@ -28,6 +28,7 @@ OPTIONS = {
     "large_matrix_value": math.inf,
     "small_matrix_value": 1e-12,
 }
+Sides = list[tuple[list[float], list[float]]]  # of each row, as the numbers that add up to them
 LINEAR = "only problems with binary variables and linear constraints are read"
 FIXED_FORMAT = "fixed format"  # in the one warning of HiGHS that means no loss
 
@@ -50,18 +51,30 @@ _ROWS = re.compile(r"(?msi)^[ \t]*ROWS[ \t]*$(.*?)^[ \t]*COLUMNS")
 _OBJECTIVE_ROW = re.compile(r"(?m)^[ \t]*N[ \t]")
 _QUADRATIC = re.compile(r"(?mi)^(?:QUADOBJ|QMATRIX|QSECTION)\b")
 _OBJNAME = re.compile(r"(?mi)^OBJNAME\s+\S+")
+_POOL = re.compile(
+    r"(?mi)^[ \t]*(?:Lazy +Constraints|User +Cuts|LAZYCONS|USERCUTS)[ \t\d]*(?=$|\\)"
+)
+_BINARIES = re.compile(  # up to the next section, whose keyword starts a line
+    r"(?mi)^[ \t]*bin(?:ary|aries)?(\s[^-+:<>=]*?)"
+    r"^(?=[ \t]*(?:gen|generals?|int|integers?|semis?|semi-continuous|bounds?|end)(?!\S))"
+)
+# Gurobi bounds a variable and then declares it binary, which HiGHS takes for a second bound.
+_BOUNDED_BINARY = re.compile(r"(?m)^( +(?:FX|LO|UP) +\S+ +(\S+) +\S+ *\n) +BV +\S+ +\2 *$")
+_RANGES = re.compile(r"(?mi)^[ \t]*RANGES[ \t]*$")
+_RHS = re.compile(r"(?msi)^[ \t]*RHS[ \t]*$.*?(?=^[ \t]*(?:RANGES|BOUNDS|ENDATA)[ \t]*$)")
 _OTHER_CONSTRAINT = re.compile(r"(?mi)^[ \t]*(?:QCMATRIX|General Constraints)\s+([^\s:]+)")
 
 
 def lp(source: Source) -> Problem:
     text = _SUBSCRIPT.sub(lambda found: found[0].translate(_DISGUISE), source.text)
-    model = _read(text, ".lp")
+    model = _read(_POOL.sub("Subject To", text), ".lp")
+    binary = " ".join(_BINARIES.findall(re.sub(r"\\.*", "", text))).split()
     sense = "max" if model.lp_.sense_.name == "kMaximize" else "min"
-    return _problem(model, sense, source.decoded[1])
+    return _problem(model, sense, source.decoded[1], binary, _sides(model.lp_))
 
 
 def mps(source: Source) -> Problem:
-    text, notes = source.text, [*source.decoded[1]]
+    text, notes = _POOL.sub("", source.text), [*source.decoded[1]]
     if rows := _ROWS.search(text):
         text = text[: rows.start(1)] + _LIKE_A_SECTION.sub(_MARK, text[rows.start(1) :])
         if len(_OBJECTIVE_ROW.findall(rows[1])) > 1:
@@ -69,12 +82,35 @@ def mps(source: Source) -> Problem:
     if len(sections := _QUADRATIC.findall(text)) > 1:
         raise InputError(f"it has two quadratic sections, {' and '.join(sections[:2])}; keep one")
     # HiGHS does not know OBJNAME, which can only name the one row of type N.
-    model = _read(_OBJNAME.sub(lambda found: "\n" * found[0].count("\n"), text), ".mps")
+    text = _OBJNAME.sub(lambda found: "\n" * found[0].count("\n"), text)
+    binary, text = (
+        [name for _, name in _BOUNDED_BINARY.findall(text)],
+        _BOUNDED_BINARY.sub(r"\1", text),
+    )
+    model = _read(text, ".mps")
+    sides = _sides(model.lp_)
+    if _RANGES.search(text):
+        _keep_ranges_apart(sides, _read(_RHS.sub("", text), ".mps").lp_)
     sense = _stated_sense(text)
     if sense is None and _PULPS_MAXIMUM.search(text):
         sense = "max"
         notes.append("the sense is that of PuLP's comment")
-    return _problem(model, sense or "min", notes)
+    return _problem(model, sense or "min", notes, binary, sides)
+
+
+def _sides(program: Any) -> Sides:
+    return [
+        ([low], [high]) for low, high in zip(program.row_lower_, program.row_upper_, strict=True)
+    ]
+
+
+def _keep_ranges_apart(sides: Sides, around_0: Any) -> None:
+    """HiGHS adds a range to its stated side in floats. `around_0` was read with no such sides."""
+    for (lower, upper), ([below], [above]) in zip(sides, _sides(around_0), strict=True):
+        if -math.inf < below < above == 0:
+            lower[:] = [*upper, below]
+        elif 0 == below < above < math.inf:
+            upper[:] = [*lower, above]
 
 
 def _stated_sense(text: str) -> str | None:
@@ -131,50 +167,60 @@ def _refusal(message: str, text: str) -> InputError:
     return fail(int(place[1]), f"{cause} in {line[:60]!r}{advice}")
 
 
-def _problem(model: Any, sense: str, notes: list[str]) -> Problem:
+def _problem(model: Any, sense: str, notes: list[str], binary: list[str], sides: Sides) -> Problem:
     """Fixed variables are put in at their values, as Gurobi's `Constant` must be."""
     program = model.lp_
     names = [name.translate(_UNDO) for name in program.col_names_]
     check_size(len(names), len(model.hessian_.value_))
     stored, shape = program.a_matrix_, (program.num_row_, program.num_col_)
     A = sparse.csc_array((stored.value_, stored.index_, stored.start_), shape).tocsr()
-    free, values = _variables(program, A, names)
     Q, c = _upper_half(model.hessian_, len(names)), real_array(program.col_cost_, "the objective")
+    costless = abs(c) + abs(Q).sum(axis=0) + abs(Q).sum(axis=1) == 0
+    free, low, high = _variables(program, A, names, np.isin(program.col_names_, binary), costless)
+    values = real_array(np.where(low == high, low, 0), "a bound")
     linear = c + Q @ values + values @ Q
     offset = exact_sum(real_array(np.r_[program.offset_, values * (c + Q @ values)], "the offset"))
     among = Q[free][:, free].tocoo()
     terms = Terms([names[k] for k in np.flatnonzero(free)], among.row, among.col, among.data)
     problem = Problem.from_qubo(terms, linear[free], float(offset), sense)
-    problem = problem._with_rows(_rows(program, A, free, values))
-    fixed = [f"{names[k]} = {values[k]:g}" for k in np.flatnonzero(~free)]
-    if fixed:
-        more = f" and {len(fixed) - 3} more" if len(fixed) > 3 else ""
-        notes = [*notes, f"fixed, and so left out: {', '.join(fixed[:3])}{more}"]
+    problem = problem._with_rows(_rows(program, A, sides, free, np.c_[low, high].tolist()))
+    fixed = [f"{names[k]} = {values[k]:g}" for k in np.flatnonzero(low == high)]
+    slacks = [names[k] for k in np.flatnonzero(~free & (low < high))]
+    for why, gone in (("fixed", fixed), ("slack", slacks)):
+        if gone:
+            more = f" and {len(gone) - 3} more" if len(gone) > 3 else ""
+            notes = [*notes, f"{why}, and so left out: {', '.join(gone[:3])}{more}"]
     return problem._with(notes=tuple(notes))
 
 
 def _variables(
-    program: Any, A: sparse.csr_array, names: list[str]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Which are binary, and the values of the others, which must be fixed. Binary ones get 0."""
+    program: Any, A: sparse.csr_array, names: list[str], binary: np.ndarray, costless: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which are free bits, and the bounds of all. Each of the others is fixed, or a row's slack.
+
+    HiGHS lets a stated bound overrule that a variable is `binary`, though both must hold.
+    """
     kinds = np.array([kind.name for kind in program.integrality_] or ["kContinuous"] * len(names))
-    whole, plain = kinds == "kInteger", kinds == "kContinuous"
+    whole, plain = (kinds == "kInteger") | binary, (kinds == "kContinuous") & ~binary
     low = np.where(whole, np.ceil(program.col_lower_), program.col_lower_)
     high = np.where(whole, np.floor(program.col_upper_), program.col_upper_)
+    low[binary], high[binary] = np.maximum(low[binary], 0), np.minimum(high[binary], 1)
     for k, level in _equated(program, A):
         if plain[k] and low[k] <= level <= high[k]:
             low[k] = high[k] = level
     free, fixed = whole & (low == 0) & (high == 1), (whole | plain) & (low == high)
-    if len(others := np.flatnonzero(~(free | fixed))):
+    slack = plain & costless & (low < high) & (np.bincount(A.indices, minlength=len(names)) <= 1)
+    if len(others := np.flatnonzero(~(free | fixed | slack))):
         k = others[0]
         limits = f"from {program.col_lower_[k]:g} to {program.col_upper_[k]:g}"
         if low[k] > high[k]:
-            raise InputError(f"the variable {names[k]!r} can take no value {limits}")
+            what = "binary variable" if binary[k] else "variable"
+            raise InputError(f"the {what} {names[k]!r} can take no value {limits}")
         if whole[k]:
             raise InputError(f"the variable {names[k]!r} is a general integer, {limits}")
         kind = kinds[k][1:].lower().replace("semi", "semi-")
         raise InputError(f"the variable {names[k]!r} is {kind}; declare it binary, or fix it")
-    return free, real_array(np.where(free, 0, low), "a bound")
+    return free, low, high
 
 
 def _equated(program: Any, A: sparse.csr_array) -> Iterator[tuple[int, float]]:
@@ -184,17 +230,27 @@ def _equated(program: Any, A: sparse.csr_array) -> Iterator[tuple[int, float]]:
     return zip(A.indices[A.indptr[rows]], levels[rows] / A.data[A.indptr[rows]], strict=True)
 
 
-def _rows(program: Any, A: sparse.csr_array, free: np.ndarray, values: np.ndarray) -> Iterator[Row]:
-    """Over the free variables. The fixed ones move into the bounds, with no rounding."""
+def _rows(
+    program: Any, A: sparse.csr_array, sides: Sides, free: np.ndarray, bounds: list[list[float]]
+) -> Iterator[Row]:
+    """Over the free variables. The others move into the sides, at the bounds that widen them."""
     given = [name.translate(_UNDO) for name in program.row_names_] or [""] * A.shape[0]
     names = ["" if name.startswith("HiGHS_R") or not name else f"{name!r:.60}" for name in given]
     real_array(A.data, "a constraint")
-    place, is_free, value = (np.cumsum(free) - 1).tolist(), free.tolist(), values.tolist()
-    for row in matrix_rows(A, program.row_lower_, program.row_upper_, names):
+    place, is_free = (np.cumsum(free) - 1).tolist(), free.tolist()
+    for row, (lower, upper) in zip(
+        matrix_rows(A, program.row_lower_, program.row_upper_, names), sides, strict=True
+    ):
         terms = list(zip(row.columns, row.coefficients, strict=True))
-        moved = [-times(a, value[k]) for k, a in terms if not is_free[k]]
+        moved = [sorted(_times(-a, end) for end in bounds[k]) for k, a in terms if not is_free[k]]
         own = [place[k] for k, _ in terms if is_free[k]], [a for k, a in terms if is_free[k]]
-        yield Row(*own, [*row.lower, *moved], [*row.upper, *moved], row.name)
+        yield Row(
+            *own, lower + [low for low, _ in moved], upper + [up for _, up in moved], row.name
+        )
+
+
+def _times(a: float, bound: float) -> Number:
+    return a * bound if math.isinf(bound) else times(a, bound)
 
 
 def _upper_half(hessian: Any, n: int) -> sparse.csr_array:
