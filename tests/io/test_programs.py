@@ -224,7 +224,8 @@ def ranged(costs, kind, weight, side, width):
 ABC, THIRD = "a + 2 b + 3 c", "0.333333333333"
 SIXTHS = " + ".join(f"0.166666666667 {v}" for v in "abcdef")
 THIRDS = " + ".join(f"{THIRD} {v}" for v in "abc")
-QPLIB_THIRDS = f"""t\nLBL\nmaximize\n3\n1\n1\n2\n2 2\n3 3\n0\n3\n1 1 {THIRD}\n1 2 {THIRD}\n1 3 {THIRD}
+QPLIB_THIRDS = f"""t\nLBL\nmaximize\n3\n1\n1\n2\n2 2\n3 3\n0\n3
+1 1 {THIRD}\n1 2 {THIRD}\n1 3 {THIRD}
 1e30\n0.666666666667\n0\n0.666666666667\n0\n"""
 POOLS = "Lazy Constraints\n l: a + c <= 1\nLazy Constraints 2\n b + c <= 1\nUser Cuts\n a + b <= 1"
 POOLED = MPS.replace(" N  obj", " N  obj\nUSERCUTS\n L  cut\nLAZYCONS 2\n L  lazy")
@@ -268,6 +269,12 @@ def test_the_optimum_is_the_one_that_the_writer_meant(text, best, write):
     points = np.array(list(product((0, 1), repeat=problem.n)))
     values = problem.value(points[problem.feasible(points)])
     assert (values.max() if problem.sense == "max" else values.min()) == best
+
+
+@pytest.mark.parametrize("text", [PLAIN, MPS])
+def test_two_encodings_of_an_accent_are_one_name(text, write):
+    accented = text.replace(" b", " e\u0301", 1).replace(" b", " \xe9").replace("*b", "*\xe9")
+    assert load(write(accented)).labels[1:] == ["\xe9"]
 
 
 def test_a_slack_is_no_label(write):

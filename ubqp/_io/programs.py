@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 from scipy import sparse
@@ -66,7 +67,9 @@ _OTHER_CONSTRAINT = re.compile(r"(?mi)^[ \t]*(?:QCMATRIX|General Constraints)\s+
 
 
 def lp(source: Source) -> Problem:
-    text = _SUBSCRIPT.sub(lambda found: found[0].translate(_DISGUISE), source.text)
+    text = _SUBSCRIPT.sub(
+        lambda found: found[0].translate(_DISGUISE), normalize("NFC", source.text)
+    )
     model = _read(_POOL.sub("Subject To", text), ".lp")
     binary = " ".join(_BINARIES.findall(re.sub(r"\\.*", "", text))).split()
     sense = "max" if model.lp_.sense_.name == "kMaximize" else "min"
@@ -74,7 +77,7 @@ def lp(source: Source) -> Problem:
 
 
 def mps(source: Source) -> Problem:
-    text, notes = _POOL.sub("", source.text), [*source.decoded[1]]
+    text, notes = _POOL.sub("", normalize("NFC", source.text)), [*source.decoded[1]]
     if rows := _ROWS.search(text):
         text = text[: rows.start(1)] + _LIKE_A_SECTION.sub(_MARK, text[rows.start(1) :])
         if len(_OBJECTIVE_ROW.findall(rows[1])) > 1:
