@@ -1,12 +1,18 @@
 """Forged results of problems with constraints."""
 
 import json
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy import sparse
 
-from ubqp import Problem, Rejected, load, solve, verify
+from ubqp import InputError, Problem, Rejected, load, solve, verify
+from ubqp._verify.constraints import feasible_values, penalised
 from ubqp._verify.identity import outline
+
+PAIRS = Path(__file__).parents[1] / "version-4/pairs.json"
 
 
 def choice(n, most):
@@ -87,3 +93,69 @@ def test_the_variables_may_come_in_another_order(tmp_path):
     verify(posed("dacb"), tmp_path / "best.json")
     again = solve(posed("dacb"), resume=tmp_path / "best.json")
     assert (again.x.tolist(), again.value) == ([1, 0, 1, 0], -7)
+
+
+@pytest.mark.parametrize(
+    ("reason", "cause"),
+    [
+        ({"penalties": [2**70 + 1000] * 4}, "1180591620717411304424 is no number that float holds"),
+        ({"penalties": [10**400] * 4}, "'penalties' is malformed"),
+        ({"bound_kind": "probabilistic", "y": [99] * 9, "steps": 99}, "takes no penalties"),
+        ({"proof": {"bytes": 0, "sha256": "", "data": "", "file": ""}}, "either data or a file"),
+    ],
+)
+def test_a_reason_that_could_be_read_in_two_ways(reason, cause, path):
+    problem, record = load(PAIRS.with_suffix(".problem")), json.loads(PAIRS.read_text())
+    nothing = {"x": None, "value": None, "gap": None, "bound": 0, "status": "finished"}
+    path.write_text(json.dumps(record | nothing | {"bound_kind": "termwise"} | reason))
+    with pytest.raises(Rejected, match=cause):
+        verify(problem, path)
+    with pytest.raises(InputError, match=cause):
+        solve(problem, resume=path)
+
+
+def test_whole_floats_may_be_written_as_integers(path):
+    record = json.loads(PAIRS.read_text())
+    path.write_text(json.dumps(record | {"penalties": [16] * 4, "value": 20, "steps": 0.0}))
+    verify(load(PAIRS.with_suffix(".problem")), path)
+
+
+class Rows(SimpleNamespace):
+    def __len__(self):
+        return len(self.lower)
+
+
+def with_rows(kind, A, lower, upper):
+    """The sum of the variables, under rows that have passed no check of `Problem`."""
+    A = sparse.csr_array(np.array(A, np.int64))
+    n, rows = A.shape[1], Rows(A=A, lower=np.array(lower), upper=np.array(upper))
+    objective = {"quadratic": sparse.csr_array((n, n)), "linear": np.ones(n), "offset": 0.0}
+    return SimpleNamespace(kind=kind, sense="max", n=n, _constraints=rows, **objective)
+
+
+@pytest.mark.parametrize(
+    ("A", "cause"),
+    [
+        ([[2**26 - 1, 1]], None),
+        ([[2**26, -1]], "too large"),
+        ([[2**25, 1]] * 4, "too large"),
+        ([[2**32 - 1, 1]], "too large"),  # whose squared size is 0 in int64
+        ([[2**61, -(2**61)]], "too large"),
+        (np.ones((1, 5001)), "too long"),
+        (np.ones((101, 500)), "too long"),
+    ],
+)
+def test_penalties_are_exact_or_refused(A, cause):
+    problem = with_rows("qubo", A, [1] * len(A), [1] * len(A))
+    if cause:
+        with pytest.raises(Rejected, match=cause):
+            penalised(problem, [1.0] * len(A))
+    else:
+        constant, terms, _ = penalised(problem, [1.0])
+        assert constant + terms.at_all_ones() == 2 - (2**26 - 1) ** 2
+
+
+@pytest.mark.parametrize(("kind", "points"), [("qubo", [1, 3]), ("spin", [3])])
+def test_the_largest_rows_are_enumerated_with_no_overflow(kind, points):
+    problem = with_rows(kind, [[2**62 - 1, 1]], [2**62 - 1], [2**62])
+    assert feasible_values(problem)[0].tolist() == points

@@ -90,14 +90,9 @@ def with_claim(path, line, arrays=b""):
     """A result of the square whose proof is one node bound, given as it is stored."""
     solve(SQUARE, output=path)
     header = {"format": "ubqp-proof", "version": 1, "problem": SQUARE._fingerprint}
-    node_bound = {
-        "part": 0,
-        "path": [],
-        "bound": [2, 1],
-        "rows": 0,
-        "unit": 1,
-        "inequalities": [],
-    }
+    node_bound = {"part": 0, "path": [], "bound": [2, 1]}
+    if "way" not in line:
+        node_bound |= {"rows": 0, "unit": 1, "inequalities": []}
     lines = header | {"parts": [0] * 4}, node_bound | line
     data = "".join(json.dumps(line) + "\n" for line in lines).encode() + arrays
     entry = {"bytes": len(data), "sha256": hashlib.sha256(data).hexdigest()}
@@ -118,10 +113,10 @@ def relabelled(path, **fields):
 def test_small_files_cannot_ask_for_huge_work(tmp_path):
     clique = {"inequalities": [["clique", 1, 40_001]]}, bytes(2 * 40_001 + 4)
     cases = {
-        with_claim(tmp_path / "a", {"bound": ["1e999999999", None]}): "as an integer",
+        with_claim(tmp_path / "a", {"bound": ["1e999999999", None]}): "no number",
         with_claim(tmp_path / "b", *clique): "more than 15 literals",
         with_claim(tmp_path / "c", {"path": [[0, 1, 1]] * 20_000}): "do not cover",
-        with_claim(tmp_path / "d", {"inequalities": [["cycle", "a", 10**10]]}): "as an integer",
+        with_claim(tmp_path / "d", {"inequalities": [["cycle", "a", 10**10]]}): "no number",
         with_claim(tmp_path / "e", {"way": "elimination", "spins": 10**12}): "malformed",
         relabelled(tmp_path / "gen-sparse-40000", steps=400): "takes no steps",
         relabelled(tmp_path / "gen-heavy-40000"): factor.TOO_LARGE,

@@ -62,6 +62,6 @@ def read_stored(problem: Problem, path: Path) -> Stored:
                 bound = max(bound, Fraction(problem._form.sign * record["bound"]))
     except Rejected as reason:
         raise InputError(f"{path} cannot be resumed: {reason}") from None
-    penalties = tuple(map(float, record["penalties"])) if "penalties" in record else None
+    penalties = tuple(record["penalties"]) if "penalties" in record else None
     certificate = DualBound(kind, bound, y, record["steps"], penalties)
     return Stored(problem, order, solutions, certificate, proof)

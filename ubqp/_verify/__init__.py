@@ -2,6 +2,7 @@
 
 To audit a proof of optimality, read these in order:
 
+    fields.py        each stored number has one type, and is not rounded on its way there
     result.py        the solutions, the gap and the status, and which argument gives the bound
     identity.py      the result is of this problem, perhaps in another order
     objective.py     the problem as a sum of terms w s_i s_j, and the lattice of its values
@@ -16,6 +17,6 @@ Then read the rule for each way of closing a leaf that the proof uses. All work 
     optimum.py       the same with nothing to spare, where the leaf holds one best solution
     elimination.py   the maximum itself, from tables whose numbers are those of limbs.py
 
-Nothing that `files.py` reads or `factor.py` proposes is trusted: a fault there can only make a true
-proof fail. `chance.py` tests the one kind of bound that is no proof.
+`files.py` gives each field its type. Nothing else that it reads, or that `factor.py` proposes, is
+trusted. `chance.py` tests the one kind of bound that is no proof.
 """

@@ -21,6 +21,9 @@ from .objective import SCALE, Terms, exact_sum, sign_of, spin_terms, whole_weigh
 from .rejected import require
 
 POWERS = range(-1000, 700)  # of two, by which an integer below 2^53 is multiplied exactly
+# Sums over all rows: of their squared sizes, so that floats hold the penalties exactly; and of
+# their squared lengths, which count the penalties' terms.
+MOST_SIZE, MOST_TERMS = 2**52, 25 * 10**6
 MOST_LISTED = 20  # variables, up to which every point is tried, with no penalties
 
 
@@ -53,25 +56,25 @@ def feasible_values(problem: Any) -> tuple[np.ndarray, np.ndarray, Fraction, Fra
     A point's maximised value is the constant plus the unit times its integer.
     """
     require(problem.n <= MOST_LISTED, "there are too many variables to enumerate")
-    (A, lower, upper), holds = over_bits(problem), np.ones(2**problem.n, bool)
-    for row, low, high in zip(A.toarray(), lower, upper, strict=True):
-        levels = _signed_sums(row, row.sum())  # twice a'b
-        holds &= (2 * low <= levels) & (levels <= 2 * high)
+    rows, holds = problem._constraints, np.ones(2**problem.n, bool)
+    for row, lower, upper in zip(rows.A.toarray(), rows.lower, rows.upper, strict=True):
+        levels = _levels(row, 0, low=0 if problem.kind == "qubo" else -1)
+        holds &= (lower <= levels) & (levels <= upper)
     (constant, terms), n = spin_terms(problem), problem.n
     (weights, unit), W = whole_weights(terms.w), np.zeros((n + 1, n + 1), object)
     np.add.at(W, (terms.i, terms.j), np.array(weights, object))
     values = np.zeros(1, object)
     for k in range(n):  # the anchor is 1
-        field = _signed_sums(W[:k, k], W[k, n])
+        field = _levels(W[:k, k], W[k, n], low=-1)
         values = np.concatenate([values - field, values + field])
     return np.flatnonzero(holds), values[holds], unit / SCALE, constant
 
 
-def _signed_sums(numbers: np.ndarray, start: Any) -> np.ndarray:
-    """At place p, `start` plus the numbers whose bit of p is set, less the others."""
+def _levels(numbers: np.ndarray, start: Any, low: int) -> np.ndarray:
+    """At place p, `start` plus the numbers whose bit of p is set, and `low` times the rest."""
     sums = np.array([start], numbers.dtype)
     for number in numbers:
-        sums = np.concatenate([sums - number, sums + number])
+        sums = np.concatenate([sums + low * number, sums + number])
     return sums
 
 
@@ -85,13 +88,17 @@ def penalised(problem: Any, penalties: Sequence[float]) -> tuple[Fraction, Terms
     """The maximised objective less each row's penalty, and the number of its variables.
 
     The slack bits follow the problem's own variables, and the anchor comes last, if any term has
-    it. Rows with one penalty are added up, in integers that a problem keeps below 2^53. Nothing
-    else is, so nothing is rounded.
+    it. Rows with one penalty are added up, in integers below 2^53. Nothing else is, so nothing is
+    rounded.
     """
     fits = problem._constraints is not None and len(penalties) == len(problem._constraints)
     require(fits, "its penalties do not fit the constraints")
     exact = all(m in (0, 0.5) and e in POWERS for m, e in map(math.frexp, penalties))
     require(exact, "a penalty is no power of two")
+    entries = abs(problem._constraints.A.astype(float))  # whose squares do not wrap around
+    require((entries.sum(axis=1) ** 2).sum() <= MOST_SIZE, "the rows are too large for penalties")
+    lengths = np.diff(entries.indptr).astype(float)
+    require((lengths**2).sum() <= MOST_TERMS, "the rows are too long for penalties")
     A, lower, upper = over_bits(problem)
     spans = np.where(np.equal(penalties, 0), 0, upper - lower)
     sizes = [slack_sizes(span) for span in spans.tolist()]

@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import product
-from operator import index
 from typing import Any, Self
 
 import numpy as np
@@ -53,7 +52,7 @@ class Elimination:
 
     @classmethod
     def read(cls, head: dict[str, Any], array: Callable[..., np.ndarray]) -> Self:
-        return cls(array("<u4", head["spins"]), index(head["conditioned"]))
+        return cls(array("<u4", head["spins"]), head["conditioned"])
 
 
 class _Buckets:

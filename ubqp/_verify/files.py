@@ -11,12 +11,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
-from operator import index
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from .elimination import Elimination
+from .fields import Table, converted, listed, nested, only, optional, real, row, text, whole
 from .flow import Flow, Pins
 from .objective import Terms
 from .optimum import Optimum
@@ -26,9 +26,6 @@ from .semidefinite import Semidefinite
 RESULT_FORMAT, RESULT_VERSIONS = "ubqp-solution", (1, 2, 3, 4)
 PROOF_FORMAT, PROOF_VERSIONS = "ubqp-proof", (1, 2, 3)
 LARGEST_RESULT = 2**30  # bytes; a proof beside it has no limit
-RESULT_FIELDS = {"format", "version", "problem", "outline", "kind", "sense", "labels", "options"}
-RESULT_FIELDS |= {"x", "value", "solutions", "values", "gap", "status"}
-RESULT_FIELDS |= {"bound", "bound_kind", "y", "steps", "penalties", "proof"}
 MALFORMED = (LookupError, TypeError, ValueError, ArithmeticError, AttributeError, RecursionError)
 Path = tuple[tuple[int, int, int], ...]
 
@@ -43,11 +40,38 @@ class Certificate(Protocol):
         """Its fields in the node bound's line, and the arrays that follow."""
 
 
-# The inverse of each one's `stored`
-BOUNDS: dict[str, Callable[..., Certificate]] = {
-    "semidefinite": Semidefinite.read,
-    "optimum": Optimum.read,
-    "elimination": Elimination.read,
+RESULT: Table = {
+    **dict.fromkeys(("format", "problem", "kind", "sense", "status", "bound_kind"), text),
+    **dict.fromkeys(("value", "bound", "gap"), optional(real)),
+    "version": whole,
+    "outline": nested(offset=real, couplings=whole, linear=text, constraints=optional(text)),
+    "labels": only(list),
+    "options": only(dict),
+    "x": optional(listed(whole)),
+    "solutions": listed(listed(whole)),
+    "values": listed(real),
+    "y": optional(listed(real)),
+    "steps": whole,
+    "penalties": listed(real),
+    "proof": optional(nested(bytes=whole, sha256=text, data=text, file=text)),
+}
+EARLIER_RESULT = RESULT | {"notes": listed(text)}  # before version 4
+HEADER: Table = {"format": text, "version": whole, "problem": text, "fixed": whole}
+HEADER |= {"removed": listed(whole), "parts": listed(whole)}
+STEP: Table = {"way": text, "variables": whole}
+NODE: Table = {"way": text, "part": whole, "path": listed(row(whole, whole, whole))}
+NODE |= {"bound": row(whole, whole)}
+RELAXED = NODE | {"rows": whole, "unit": real, "inequalities": listed(row(text, whole, whole))}
+
+# By way: the inverse of its `stored`, and the fields of its line
+STEPS: dict[str, tuple[Callable[..., Flow | Pins], Table]] = {
+    "flow": (Flow.read, STEP | {"couplings": whole, "unit": real, "places": listed(whole)}),
+    "pins": (Pins.read, STEP),
+}
+BOUNDS: dict[str, tuple[Callable[..., Certificate], Table]] = {
+    "semidefinite": (Semidefinite.read, RELAXED),
+    "optimum": (Optimum.read, RELAXED),
+    "elimination": (Elimination.read, NODE | {"spins": whole, "conditioned": whole}),
 }
 
 
@@ -96,10 +120,10 @@ def read_result(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise (Rejected if ours else Unreadable)(reason) from None
     if not isinstance(record, dict) or record.get("format") != RESULT_FORMAT:
         raise Unreadable("it is not a file written by `ubqp solve --output`")
-    if record.get("version") not in RESULT_VERSIONS:
-        raise Unreadable(f"its format version {record.get('version')!r} needs a later ubqp")
-    _only(record, RESULT_FIELDS | ({"notes"} if record["version"] < 4 else set()))
-    return record
+    with malformed_is_rejected():
+        if (version := record.get("version")) not in RESULT_VERSIONS:
+            raise Unreadable(f"its format version {version!r:.60} needs a later ubqp")
+        return converted(record, EARLIER_RESULT if version < 4 else RESULT)
 
 
 def _each_field_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -109,38 +133,31 @@ def _each_field_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
-def _only(fields: dict[str, Any], known: set[str]) -> None:
-    """A field that nothing checks would pass for a claim that holds."""
-    if unknown := sorted(fields.keys() - known):
-        raise Rejected(f"it has the field {unknown[0]!r:.60}, which cannot be checked")
-
-
 def read_proof(record: dict[str, Any], path: str | os.PathLike[str]) -> Proof | None:
     """The proof of the result that was read from `path`, if any. Its arrays stay on the disk."""
     if (entry := record.get("proof")) is None:
         return None
-    _only(entry, {"bytes", "sha256", "data" if "data" in entry else "file"})
+    require(("data" in entry) != ("file" in entry), "its proof needs either data or a file")
     data = _proof_bytes(entry, os.path.dirname(os.path.realpath(path)))
     require(len(data) >= entry["bytes"], f"its proof is cut short: {len(data):,} bytes are left")
-    whole = memoryview(data)[: entry["bytes"]]
-    intact = hashlib.sha256(whole).hexdigest() == entry["sha256"]
+    intact = hashlib.sha256(memoryview(data)[: entry["bytes"]]).hexdigest() == entry["sha256"]
     require(intact, "its proof is damaged, or belongs to another result: the checksum differs")
     reader = _Reader(data)
     header = reader.line()
     require(header["format"] == PROOF_FORMAT, "its proof is of an unknown format")
     require(header["version"] in PROOF_VERSIONS, "its proof needs a later ubqp")
-    _only(header, {"format", "version", "problem", "fixed", "removed", "parts"})
+    header = converted(header, HEADER)
     require(header["problem"] == record["problem"], "its proof belongs to another problem")
     fixed = tuple(reader.fixed_spins() for _ in range(header.get("fixed", 0)))
     node_bounds: defaultdict[int, list[NodeBound]] = defaultdict(list)
-    while reader.place < len(whole):
+    while reader.place < entry["bytes"]:
         node_bound = reader.node_bound()
         if isinstance(node_bound.certificate, Elimination) and not node_bound.path:
             node_bounds[node_bound.component].clear()  # it is exact, and replaces their tree
         node_bounds[node_bound.component].append(node_bound)
-    require(reader.place == len(whole), "its proof runs past its stated end")
-    removed = [index(spin) for spin in header.get("removed", [])]
-    return Proof(removed, np.array(header["parts"], np.int64), dict(node_bounds), fixed)
+    require(reader.place == entry["bytes"], "its proof runs past its stated end")
+    components = np.array(header["parts"], np.int64)
+    return Proof(header.get("removed", []), components, dict(node_bounds), fixed)
 
 
 def _proof_bytes(entry: dict[str, Any], folder: str) -> bytes | mmap.mmap:
@@ -168,22 +185,19 @@ class _Reader:
         return json.loads(self.data[begin : self.place], object_pairs_hook=_each_field_once)
 
     def array(self, dtype: str, *shape: int) -> np.ndarray:
-        require(min(map(index, shape)) > 0, "its proof announces an empty array")
+        require(min(shape) > 0, "its proof announces an empty array")
         array = np.frombuffer(self.data, dtype, math.prod(shape), self.place)
         self.place += array.nbytes
         return array.reshape(shape)
 
     def fixed_spins(self) -> Flow | Pins:
         head = self.line()
-        step = (Pins if head["way"] == "pins" else Flow).read(head, self.array)
-        require(head == step.stored()[0], "a step has a field which cannot be checked")
-        return step
+        read, table = STEPS[head["way"]]
+        return read(converted(head, table), self.array)
 
     def node_bound(self) -> NodeBound:
-        """`index` refuses all but integers: text in their place could stand for a huge number."""
         head = self.line()
-        path = tuple((index(a), index(b), index(sign)) for a, b, sign in head["path"])
-        numerator, denominator = map(index, head["bound"])
-        certificate = BOUNDS[head.get("way", "semidefinite")](head, self.array)
-        _only(head, {"part", "path", "bound", "way", *certificate.stored()[0]})
-        return NodeBound(index(head["part"]), path, Fraction(numerator, denominator), certificate)
+        read, table = BOUNDS[head.get("way", "semidefinite")]
+        head = converted(head, table)
+        path, value = tuple(head["path"]), Fraction(*head["bound"])
+        return NodeBound(head["part"], path, value, read(head, self.array))

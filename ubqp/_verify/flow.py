@@ -12,11 +12,9 @@ the size of U's net outflow. So nothing is gained if each spin's field term, les
 sizes, is at least its own net outflow. That is one sum for each spin, in integers.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from operator import index
 from typing import Any, Self
 
 import numpy as np
@@ -48,7 +46,7 @@ class Flow:
         require(self.limbs.shape == (len(self.places), coupling.sum()), "a flow does not fit")
         valid = all(0 <= place <= HIGHEST_PLACE for place in self.places)
         require(valid and len(self.places) <= MOST_LIMBS, "a flow's limbs are out of range")
-        require(0 < self.unit < math.inf, "a flow's unit is out of range")
+        require(self.unit > 0, "a flow's unit is out of range")
         result = _substituted(terms, x)
         whole = _integers(np.r_[w, self.unit])
         weights, unit = whole[:-1], whole[-1]
@@ -74,8 +72,8 @@ class Flow:
 
     @classmethod
     def read(cls, head: dict[str, Any], array: Callable[..., np.ndarray]) -> Self:
-        signs, places = array("i1", head["variables"]), [index(k) for k in head["places"]]
-        return cls(signs, float(head["unit"]), places, array("<i4", len(places), head["couplings"]))
+        signs, places = array("i1", head["variables"]), head["places"]
+        return cls(signs, head["unit"], places, array("<i4", len(places), head["couplings"]))
 
 
 @dataclass(frozen=True, eq=False)

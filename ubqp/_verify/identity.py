@@ -71,7 +71,6 @@ def matched(problem: Any, record: dict[str, Any]) -> tuple[Any, np.ndarray | Non
             problem = problem._reordered(order)
         if "outline" in record:
             stored, own = record["outline"], outline(problem)
-            require(stored.keys() == own.keys(), "its outline has other fields")
             _same("offset", stored["offset"], own["offset"])
             _same("number of couplings", stored["couplings"], own["couplings"])
             require(stored["linear"] == own["linear"], "the linear terms differ")

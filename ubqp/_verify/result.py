@@ -54,13 +54,13 @@ def checked_solutions(problem: Any, record: dict[str, Any]) -> list[np.ndarray]:
     require(first, "its solutions do not start with x")
     low, solutions, exact = 0 if problem.kind == "qubo" else -1, [], []
     for row, value in zip(rows, values, strict=True):
-        x = np.array(row, float)
+        x = np.array(row, np.int64)
         fits = x.shape == (problem.n,) and np.isin(x, (low, 1)).all()
         require(fits, f"x is not {problem.n} values of {low} or 1")
         require(feasible(problem, x), "a solution breaks a constraint")
         actual = value_at(problem, x)
         require(float(actual) == value, f"x has the value {float(actual)}, not {value!r}")
-        solutions.append(x.astype(int))
+        solutions.append(x)
         exact.append(sign_of(problem) * actual)
     require(exact == sorted(exact, reverse=True), "its solutions are out of order")
     mirrored = problem.kind != "qubo" and not (problem.linear.any() or problem._constraints)
@@ -99,7 +99,7 @@ def check_bound(problem: Any, record: dict[str, Any], proof: Proof | None) -> No
     proved = float(exact)
     require(proved <= sign * record["bound"], f"the certificate proves only {sign * proved}")
     if record["status"] == "optimal":
-        value = sign * value_at(problem, np.array(record["x"], float))
+        value = sign * value_at(problem, np.array(record["x"]))
         require(
             exact <= value, "x equals the bound only after rounding, so it is not proved optimal"
         )
@@ -117,7 +117,6 @@ def proved_bound(problem: Any, record: dict[str, Any], proof: Proof | None) -> F
     step, kind = lattice_step(terms), record["bound_kind"]
     some_value = constant + terms.at_all_ones()
     infeasible = record["status"] == "infeasible"
-    require(infeasible or isinstance(record["bound"], int | float), "its bound is no number")
     require(kind == "probabilistic" or record["steps"] == 0, f"a {kind} bound takes no steps")
     require(
         kind in ("cholesky", "probabilistic") or record["y"] is None, f"a {kind} bound has no y"
@@ -146,6 +145,7 @@ def proved_bound(problem: Any, record: dict[str, Any], proof: Proof | None) -> F
     else:
         require(kind == "probabilistic", f"the kind of bound {kind!r} is unknown")
         require(not infeasible, "nothing here proves the status 'infeasible'")
+        require("penalties" not in record, "a probabilistic bound takes no penalties")
         y, anchored = np.array(record["y"], float), terms.size > variables
         bound = constant + probable_bound(anchor_summed(terms), y, record["steps"], anchored)
     return lowered(bound, some_value, step)

@@ -51,7 +51,7 @@ class Semidefinite:
 
     def with_slacks(self, terms: Terms) -> tuple[Fraction, Terms]:
         """A constant, and terms between different spins, whose sum is nowhere lower."""
-        require(0 < self.unit < math.inf, "the multipliers' unit is out of range")
+        require(self.unit > 0, "the multipliers' unit is out of range")
         added = Fraction(0)
         for family, literals, multipliers in self.inequalities:
             g = multipliers.astype(float) * self.unit
@@ -76,7 +76,7 @@ class Semidefinite:
             (family, array(_literal_type(head["rows"]), count, length), array("<f4", count))
             for family, count, length in head["inequalities"]
         ]
-        return cls(y, inequalities, float(head["unit"]))
+        return cls(y, inequalities, head["unit"])
 
 
 def _literal_type(rows: int) -> str:
