@@ -3,6 +3,7 @@
 from dataclasses import replace
 from fractions import Fraction
 from itertools import product
+from unittest.mock import Mock
 
 import networkx as nx
 import numpy as np
@@ -125,11 +126,21 @@ def test_a_flow_in_processes_is_the_same_and_ends_with_the_clock(monkeypatch, pa
     within = solve(problem)
     monkeypatch.setattr("ubqp._base.networks.LONG", 800)
     monkeypatch.setattr(warm_flow, "MOST_PASSES", 0)
+    monkeypatch.setattr("tempfile.tempdir", str(path.parent / "absent"))  # it needs no scratch
     apart = solve(problem, output=path)
     assert (apart.status, apart.nodes, apart.x.tolist()) == ("optimal", 0, within.x.tolist())
     verify(problem, path)
     with pytest.raises(OutOfTime):
         max_flow(*(np.int64(own) for own in magnet(20, "whole")), 0, Clock.after(0))
+
+
+def test_a_flow_whose_process_cannot_start_runs_here(monkeypatch):
+    monkeypatch.setattr("ubqp._base.networks.LONG", 0)
+    monkeypatch.setattr(warm_flow, "MOST_PASSES", 0)
+    monkeypatch.setattr("ubqp._base.processes.Popen", refused := Mock(side_effect=BlockingIOError))
+    problem = ising(*magnet(14, "real"))
+    assert problem._exact_value(solve(problem).x) == by_networkx(*magnet(14, "real"))
+    refused.assert_called()
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -1,17 +1,13 @@
 """SciPy's maximum flow. It holds the GIL and heeds no clock, so a large one gets a process."""
 
-import pickle
-import subprocess
-import sys
+from concurrent.futures import wait
 from contextlib import suppress
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from .clock import Clock
-from .processes import can_start_python, start_python
+from .processes import can_start_python, in_process
 
 # From so many arcs, or arcs times depth, a flow may take far longer than starting Python.
 LARGE, LONG = 200_000, 5 * 10**7
@@ -21,22 +17,12 @@ PAUSE = 0.02  # seconds between two looks at the clock
 def flow_in(network: sparse.csr_array, clock: Clock) -> sparse.csr_array | None:
     """From the last node but one to the last. None if the clock runs out."""
     brief = network.nnz < LARGE and network.nnz * _depth(network) < LONG
-    if brief or not can_start_python():
-        return None if clock.expired() else _flow(network)
-    with TemporaryDirectory() as folder:
-        path = Path(folder, "network")
-        path.write_bytes(pickle.dumps(network))
-        with start_python(__name__, "serve", path) as child:
-            while child.poll() is None and not clock.expired():
-                with suppress(subprocess.TimeoutExpired):
-                    child.wait(PAUSE)
-        return pickle.loads(path.read_bytes()) if child.returncode == 0 else None
-
-
-def serve() -> None:
-    """That process: replace the network in the given file by its flow."""
-    path = Path(sys.argv[1])
-    path.write_bytes(pickle.dumps(_flow(pickle.loads(path.read_bytes()))))
+    if not brief and can_start_python():
+        with suppress(OSError), in_process(_flow, network) as flow:  # or else it runs here
+            while not (flow.done() or clock.expired()):
+                wait([flow], PAUSE)
+            return flow.result() if flow.done() and not flow.exception() else None
+    return None if clock.expired() else _flow(network)
 
 
 def _depth(network: sparse.csr_array) -> int:

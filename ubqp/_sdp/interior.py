@@ -1,17 +1,13 @@
 """The relaxation through cvxpy: the paper's interior-point start."""
 
-import pickle
-import sys
 import threading
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ubqp._base.errors import InputError, check_memory
-from ubqp._base.processes import can_start_python, start_python
+from ubqp._base.processes import can_start_python, in_process
 
 # The most rows each solver is given. Clarabel's memory grows as n^4, SDPA's as n^2.
 LIMITS = {"SDPA": 2500, "CLARABEL": 120}
@@ -48,27 +44,16 @@ def interior_point(A: sparse.csr_array, tol: float) -> tuple[np.ndarray, np.ndar
     if solver != "SDPA":
         with CVXPY:
             return _solve_dual(A, tol, solver)
-    with TemporaryDirectory(prefix="ubqp-") as folder:
-        path, log = Path(folder, "data"), Path(folder, "log")
-        path.write_bytes(pickle.dumps((A, tol)))
-        with (
-            log.open("wb") as errors,
-            start_python(__name__, "serve", path, errors=errors) as child,
-        ):
-            failed = child.wait()
-        if failed:
-            cause = log.read_text("utf-8", "replace").strip().rpartition("\n")[2] or "it was killed"
-            raise RuntimeError(f'SDPA failed ({cause}); use solver="lowrank"')
-        X, y = pickle.loads(path.read_bytes())
-    return X, y
+    with in_process(_by_sdpa, A, tol) as answer:
+        try:
+            return answer.result()
+        except RuntimeError as cause:
+            raise RuntimeError(f'SDPA failed ({cause}); use solver="lowrank"') from None
 
 
-def serve() -> None:
-    """SDPA's process: replace the problem in the given file by its solution."""
-    path = Path(sys.argv[1])
+def _by_sdpa(A: sparse.csr_array, tol: float) -> tuple[np.ndarray, np.ndarray]:
     skip_recheck()
-    A, tol = pickle.loads(path.read_bytes())
-    path.write_bytes(pickle.dumps(_solve_dual(A, tol, "SDPA")))
+    return _solve_dual(A, tol, "SDPA")
 
 
 def skip_recheck() -> None:

@@ -2,9 +2,8 @@
 
 import logging
 import math
-import subprocess
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from functools import cache
 
@@ -14,7 +13,7 @@ from ubqp._base.clock import Clock
 from ubqp._base.kernels.graph import assemble, matrix_of, signed_components
 from ubqp._base.kernels.jit import cached, rows_of
 from ubqp._base.machine import available_cores
-from ubqp._base.processes import can_start_python, start_python
+from ubqp._base.processes import can_start_python, in_process
 from ubqp._model.problem import Problem
 from ubqp._proof.buckets.kernel import fill_blocks
 from ubqp._proof.buckets.orders import entries_of, find_order
@@ -49,12 +48,11 @@ def _compile_once() -> None:
         helper = None
         if can_start_python() and available_cores() > 1 and cached(ascend) is False:
             with suppress(OSError):
-                helper = stack.enter_context(start_python(__name__, "helpers_share"))
+                helper = stack.enter_context(in_process(helpers_share))
         _warm_up_search()
         _warm_up_tables(TYPES[:3])
         if helper is not None:
-            with suppress(subprocess.TimeoutExpired):
-                helper.wait(HELPER_SECONDS)
+            wait([helper], HELPER_SECONDS)
     helpers_share()
 
 

@@ -13,6 +13,7 @@ import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
+from ubqp._base.processes import tied
 from ubqp._io.files import NOTEBOOKS
 from ubqp._io.load import is_file
 from ubqp._io.registry import registry
@@ -93,6 +94,9 @@ def _execute(notebook: str, parameters: dict[str, Any], scratch: Path) -> str:
 
         It talks through local sockets, since two kernels that start together can choose one port.
         """
+
+        def format_kernel_cmd(self, extra_arguments: list[str] | None = None) -> list[str]:
+            return tied(super().format_kernel_cmd(extra_arguments))
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
