@@ -103,6 +103,14 @@ def test_mistakes_are_refused_before_anything_runs(words, cause, cli, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+def test_a_file_with_constraints_is_refused_before_any_job(cli, write, tmp_path):
+    model = write("Maximize\n a + 2 b\nSubject To\n a + b <= 1\nBinary\n a b\nEnd\n", "model.lp")
+    status, _, error = cli("run", "gen-signed-20", model, "--output", tmp_path / "out")
+    assert (status, f"{model} has constraints" in error, "ubqp solve" in error) == (2, True, True)
+    assert not (tmp_path / "out").exists()
+    assert json.loads(cli("solve", model, "--json")[1])["value"] == 2
+
+
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="this system has no SIGKILL")
 def test_a_killed_batch_keeps_its_finished_jobs(cli, tmp_path):
     words = ["run", "gen-signed-20..22", "--notebooks", "01", "--jobs", "1", "--output", tmp_path]

@@ -5,7 +5,6 @@ import json
 import logging
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from hashlib import sha256
 from importlib.util import find_spec
@@ -148,17 +147,21 @@ def _expanded(words: Sequence[str]) -> list[str]:
 def _source(word: str, options: Options) -> tuple[str, dict[str, bytes], str]:
     """The instance, its bytes if it has a file, and its fingerprint.
 
-    A bad name is refused now. A bad file fails in its job, so that it does not stop the others.
+    A bad name is refused now, and so are constraints. A bad file fails in its job, so that it does
+    not stop the others.
     """
     if not is_file(path := Path(word).expanduser()):
         fingerprint = read(word, options)._fingerprint
         return word, {word: locate(word).read_bytes()} if word in registry() else {}, fingerprint
     check_bytes(path.stat().st_size, f"{word} holds")
-    instance, fingerprint = str(path.absolute()), ""
-    content = path.read_bytes()
-    with suppress(InputError):
-        fingerprint = read(path, options)._fingerprint
-    return instance, {instance: content}, fingerprint
+    instance, content = str(path.absolute()), path.read_bytes()
+    try:
+        problem = read(path, options)
+    except InputError:
+        return instance, {instance: content}, ""
+    if problem._constraints:
+        raise InputError(f"{word} has constraints, which the study cannot respect; use ubqp solve")
+    return instance, {instance: content}, problem._fingerprint
 
 
 def _papers_starts(label: str) -> list[str]:
