@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from ubqp import InputError, Problem, load
+from ubqp import InputError, Problem, load, solve, verify
 from ubqp._model.saved import is_saved
 
 Q = np.random.default_rng(0).normal(size=(4, 4)) * [5e-324, 1, 1e140, 0.1]
@@ -46,9 +46,31 @@ def test_other_labels_become_their_text(path):
         Problem.from_graph([(alike(), alike())]).save(path)
 
 
+@pytest.mark.parametrize("label", [*LABELS, np.True_, np.nan, np.inf, Fraction(1, 3), b"b", 1j])
+def test_a_result_verifies_against_the_saved_problem(label, path):
+    problem = Problem.from_graph([("hub", label), ("hub", "rim")])
+    problem.save(path)
+    solve(problem, output=path.with_name("best.json"))
+    verify(load(path), path.with_name("best.json"))
+
+
+@pytest.mark.parametrize(
+    "label",
+    [frozenset("ab"), (1, frozenset("ab")), object(), (1, np.True_)],
+    ids=["a set", "a set in a tuple", "an address", "NumPy's truth in a tuple"],
+)
+def test_a_label_that_a_result_would_not_know_again_is_refused(label, path):
+    before = path.read_bytes()
+    with pytest.raises(InputError, match="has no text by which"):
+        Problem.from_graph([("hub", label)]).save(path)
+    assert path.read_bytes() == before
+
+
 def test_no_other_file_is_replaced(path):
     problem = load(path)
-    for content in ("0 1\n", '{"format": "ubqp-result"}'):
+    saved = path.read_text()
+    nested = f'{{"format": "mine", "x": {saved}}}', f'{{"x": {saved}}}', f"[{saved}]"
+    for content in ("0 1\n", '{"format": "ubqp-result"}', *nested, saved * 2, saved + "my notes"):
         path.write_text(content)
         for target in (path, path.parent):
             with pytest.raises(InputError, match="not a saved problem"):

@@ -1,5 +1,6 @@
 """No run costs a user a file, a better result, a proof or a list of solutions."""
 
+import json
 import shutil
 
 import pytest
@@ -26,7 +27,18 @@ def names(path):
 
 
 @pytest.mark.parametrize(
-    "content", ["a b 1\n", '{"format": "mine"}', 'see "format": "ubqp-solution"']
+    "content",
+    [
+        "a b 1\n",
+        '{"format": "mine"}',
+        'see "format": "ubqp-solution"',
+        '{"format": "mine", "x": {"format": "ubqp-solution"}}',
+        '{"runs": [{"format": "ubqp-solution"}]}',
+        '[{"format": "ubqp-solution"}]',
+        '# {"format": "ubqp-solution"}',
+        '{"run": 1}\n{"format": "ubqp-solution"}',
+        '{"my \\"format": "ubqp-solution"}',
+    ],
 )
 def test_only_a_stored_result_is_replaced(content, write, cli):
     file = write(content)
@@ -70,6 +82,21 @@ def test_a_result_that_is_as_good_leaves_nothing_behind(path):
     for options in ({"time_limit": 0}, {"gap": 0}, {"gap": 0}, {"gap": 0, "resume": path}):
         solve(PROBLEM, output=path, **options)
     assert names(path) == ["best.json", "best.json.proof"]
+
+
+def test_a_result_that_was_laid_out_anew_is_still_one(path):
+    solve(PROBLEM, 0, output=path)
+    path.write_text(json.dumps(read_result(path), indent=2, sort_keys=True))
+    solve(PROBLEM, gap=0, output=path)
+    assert names(path) == ["best.json", "best.json.proof"]
+
+
+def test_a_proof_stays_for_a_result_within_someone_elses_file(path):
+    solve(PROBLEM, gap=0, output=path)
+    path.with_name("notes.json").write_text(json.dumps({"kept": read_result(path)}))
+    (proof,) = path.parent.glob("*.proof")
+    solve(PROBLEM, gap=0, output=path)
+    assert proof.exists()
 
 
 def test_a_file_that_appears_during_the_run_is_kept(path, monkeypatch):

@@ -1,8 +1,27 @@
-"""How any file is written."""
+"""How any file is written, and how one of ours is told from anyone else's."""
 
+import json
 import os
+import re
 import uuid
+from contextlib import suppress
 from pathlib import Path
+
+HEAD = 4096  # bytes, within which a file names its format
+
+
+def head_of(path: Path) -> bytes:
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(HEAD)
+    return b""
+
+
+def names_format(content: bytes, name: str) -> bool:
+    """Whether it opens a JSON object whose own "format" is `name`. The rest may be damaged."""
+    for found in re.finditer(rb'"format"\s*:\s*"%b"' % name.encode(), content[:HEAD]):
+        with suppress(ValueError, RecursionError):  # one brace closes only the outermost object
+            return json.loads(content[: found.end()] + b"}").get("format") == name
+    return False
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:

@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-import re
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,26 +11,29 @@ import numpy as np
 from scipy import sparse
 
 from ubqp._base.errors import MAX_BYTES, InputError, check_choice, check_size
-from ubqp._base.files import write_atomically
+from ubqp._base.files import head_of, names_format, write_atomically
+from ubqp._verify.identity import label_text, stored_label
 
 from .constraints import matrix_rows
 from .reals import real_array
 
 FORMAT, VERSION = "ubqp-problem", 1
-HEAD = 4096  # the bytes within which a file names its format
 FIELDS = {"format", "version", "checksum", "name", "kind", "sense", "offset", "labels"}
 FIELDS |= {"linear", "rows", "columns", "weights", "constraints"}
 
 
 def is_saved(content: bytes) -> bool:
-    start = rb'(?s)(\xef\xbb\xbf)?\s*\{.*"format"\s*:\s*"%b"' % FORMAT.encode()
-    return re.match(start, content[:HEAD]) is not None
+    return names_format(content, FORMAT)
 
 
 def save(problem: Any, path: Path) -> None:
     labels, Q = [_stored(label) for label in problem._labels], problem.quadratic.tocoo()
     if len(set(labels)) < problem.n:
         raise InputError("two labels have the same text; use numbers, texts or tuples as labels")
+    for label, kept in zip(problem._labels, labels, strict=True):
+        if kept is not label and label_text(stored_label(kept)) != label_text(stored_label(label)):
+            cause = f"the label {label!r:.60} has no text by which a stored result would know it"
+            raise InputError(f"{cause}; use Python's numbers, texts or tuples of them as labels")
     record = {
         "format": FORMAT,
         "version": VERSION,
@@ -109,11 +112,11 @@ def _rows(
 
 
 def _replaceable(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        head = file.read(HEAD)
-    return not head or is_saved(head)
+    """If it is empty, or holds a saved problem and nothing else."""
+    if path.is_file() and is_saved(head_of(path)):
+        with suppress(ValueError, RecursionError):
+            return json.loads(path.read_bytes())["format"] == FORMAT
+    return path.is_file() and not path.stat().st_size
 
 
 def _checksum(problem: Any, labels: list[Hashable]) -> str:
@@ -122,11 +125,11 @@ def _checksum(problem: Any, labels: list[Hashable]) -> str:
 
 
 def _stored(label: Any) -> Hashable:
-    """An equal label of a type that JSON holds, or else its text."""
+    """An equal label of a type that JSON holds, or else its text. A float32 is what it prints."""
     if isinstance(label, tuple):
         return tuple(map(_stored, label))
     if isinstance(label, np.number | np.bool_):
-        label = label.item()
+        label = float(str(label)) if isinstance(label, np.floating) else label.item()
     held = label is None or isinstance(label, str | int | float)
     return label if held and label == label else str(label)  # NaN equals nothing
 

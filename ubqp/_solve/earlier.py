@@ -5,10 +5,13 @@ import itertools
 import os
 import re
 import shutil
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from ubqp._base.errors import InputError
+from ubqp._base.files import head_of, names_format
+from ubqp._base.locks import claim
 from ubqp._io.files import sync_folder
 from ubqp._model.problem import Problem
 from ubqp._verify.files import LARGEST_RESULT, MALFORMED, RESULT_FORMAT, read_result
@@ -18,29 +21,27 @@ from ubqp._verify.rejected import Rejected
 from .incumbent import Solution
 
 BYTES_PER_VALUE, BYTES_PER_VARIABLE = 4, 64  # of a stored result: in a solution; its label and y
-HEAD = 4096  # bytes, within which a result names its format
 
 
-def check_output(path: Path, variables: int, solutions: int) -> Path:
-    """A long run must not end with nowhere to put its answer."""
+@contextlib.contextmanager
+def reserved(path: Path) -> Iterator[Path]:
+    """The output, for one run alone. A long run must not end with nowhere to put its answer."""
     place = path.resolve()
     special = place.exists() and not place.is_file()
     if special or not place.parent.is_dir() or not os.access(place.parent, os.W_OK):
         raise InputError(f"the output {path} is not a file in a folder that can be written")
-    if place.exists() and place.stat().st_size and not is_result(place):
+    if place.exists() and place.stat().st_size and not names_format(head_of(place), RESULT_FORMAT):
         raise InputError(f"the output {path} would overwrite a file that is no stored result")
+    with claim(place) as free:
+        if not free:
+            raise InputError(f"another run is writing the output {path}; give another path")
+        yield place
+
+
+def check_storable(variables: int, solutions: int) -> None:
     listed = min(solutions, 2 ** min(variables, 64))
     if variables * (BYTES_PER_VALUE * listed + BYTES_PER_VARIABLE) > LARGEST_RESULT:
         raise InputError(f"{solutions:,} solutions are too many to store; ask for fewer")
-    return place
-
-
-def is_result(path: Path) -> bool:
-    """Of any version, and even if it is damaged."""
-    with contextlib.suppress(OSError), path.open("rb") as file:
-        head = file.read(HEAD)
-        return bool(re.match(rb'\W*\{.*"format":\s*"%b"' % RESULT_FORMAT.encode(), head, re.DOTALL))
-    return False
 
 
 def set_aside(path: Path) -> Path:
@@ -88,7 +89,8 @@ def discard(path: Path) -> None:
 def discard_proof(proof: Path) -> None:
     """Remove a proof, unless a result beside it, such as a user's copy, may rest on it."""
     with contextlib.suppress(OSError):
-        results = (path for path in proof.parent.iterdir() if path.is_file() and is_result(path))
+        files = filter(Path.is_file, proof.parent.iterdir())
+        results = (path for path in files if RESULT_FORMAT.encode() in head_of(path))
         if not any(proof.name[-14:].encode() in path.read_bytes() for path in results):
             proof.unlink()
 

@@ -25,7 +25,7 @@ from ubqp._model.problem import Problem, as_problem
 
 from .bounding import Bounding
 from .constrained import ConstrainedRun, Round
-from .earlier import check_output
+from .earlier import check_storable, reserved
 from .heuristics import Heuristics
 from .incumbent import Solution
 from .initial import initial_solutions
@@ -109,6 +109,7 @@ def solve(
         Store the result and its proof there, for `verify`: every half minute, on Ctrl-C or
         SIGTERM, and at the end. If that fails, the OSError has the result as its `best`. No file
         but a stored result is replaced, and that is kept aside unless the new one is as good.
+        A path that another run is writing is refused.
     resume : str or path, optional
         A stored result to go on from. It may be `output` too. Its proof is checked first, off
         the clock.
@@ -126,23 +127,26 @@ def solve(
     problem = as_problem(problem, constrained=True)
     threads = available_cores() if threads is None else threads
     request = Request(time_limit, seed, threads, gap, target, 1 if solutions is None else solutions)
-    starts = [] if initial is None else initial_solutions(problem, initial)
-    stored = None if resume is None else read_stored(problem, check_path("resume", resume))
-    if stored is not None:
-        problem = stored.problem
-        request = replace(request, solutions=solutions or len(stored.solutions) or 1)
-        starts = [x if stored.order is None else x[stored.order] for x in starts] + stored.solutions
-    place = None
-    if output is not None:
-        place = check_output(check_path("output", output), problem.n, request.solutions)
 
     with ExitStack() as stack:
+        place, reservation = None, stack.enter_context(ExitStack())
+        if output is not None:  # first, since the run may start from this very file
+            place = reservation.enter_context(reserved(check_path("output", output)))
+        starts = [] if initial is None else initial_solutions(problem, initial)
+        stored = None if resume is None else read_stored(problem, check_path("resume", resume))
+        if stored is not None:
+            problem, order = stored.problem, stored.order
+            request = replace(request, solutions=solutions or len(stored.solutions) or 1)
+            starts = [x if order is None else x[order] for x in starts] + stored.solutions
+        if place is not None:
+            check_storable(problem.n, request.solutions)
+
         cluster = None
         if scheduler is not None:
             cluster = stack.enter_context(Cluster(scheduler, request.time_limit))
         run = (ConstrainedRun if problem._constraints else Run)(problem, request, starts)
         tick = stack.enter_context(showing(run, progress))
-        conduct = partial(_work_and_store, run, cluster, stored, place)
+        conduct = partial(_work_and_store, run, cluster, stored, place, reservation)
         if run.tiny and place is None and stored is None:
             return attend_briefly(run, conduct)
         if place is not None:
@@ -151,7 +155,7 @@ def solve(
 
 
 def _work_and_store(
-    run: Run, cluster: Cluster | None, stored: Stored | None, output: Path | None
+    run: Run, cluster: Cluster | None, stored: Stored | None, output: Path | None, held: ExitStack
 ) -> Solution:
     store = None if output is None else Store(output, run)
     if stored is not None:
@@ -161,7 +165,8 @@ def _work_and_store(
         if store is None:
             work(run, cluster)
         else:
-            store.save_until_done(in_background(partial(work, run, cluster)))
+            with held.pop_all():  # to the last save, for which a second Ctrl-C does not wait
+                store.save_until_done(in_background(partial(work, run, cluster)))
     except OSError as error:  # of the store or the cluster, which must not cost the result
         run.interrupt()
         error.best = reported(run.result())  # type: ignore[attr-defined]
