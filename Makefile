@@ -8,7 +8,7 @@ PARALLEL := -n auto --maxprocesses 4 --dist loadscope
 export JUPYTER_PREFER_ENV_PATH := 1
 export PATH := $(BIN):$(PATH)
 
-.PHONY: all test test-lowest lint lab reproduce paper benchmarks notebooks
+.PHONY: all kernels test test-lowest lint lab reproduce paper benchmarks notebooks
 
 all: $(READY)
 	"$(BIN)/ubqp" run
@@ -21,7 +21,11 @@ $(READY): pyproject.toml constraints.txt
 	@"$(BIN)/python" -c "import matplotlib.pyplot"  # builds its font cache, off the notebooks' output
 	@touch $@
 
-test: $(READY)
+# Compiles them once, or each of pytest's processes would.
+kernels: $(READY)
+	"$(BIN)/ubqp" solve gen-torus-36 >/dev/null
+
+test: kernels
 	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" --nbval --nbval-current-env $(PARALLEL) $(ARGS)
 
 # The same tests on the lowest versions that pyproject.toml allows. The notebooks are only run:

@@ -6,12 +6,13 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
 import ubqp
 from ubqp._sdp import cholesky
-from ubqp._solve import bounding, presolve, root
+from ubqp._solve import bounding, presolve, root, warm_up
 
 KINDS = {
     "gen-signed-60": "cholesky",
@@ -90,14 +91,29 @@ def test_help_loads_no_numerical_library():
     assert "numpy" not in done.stderr
 
 
-def test_an_install_with_nowhere_to_cache_works_and_says_that_it_compiles(tmp_path, write):
+def test_an_install_with_nowhere_to_cache_works(tmp_path, write):
+    """The problem needs few kernels. All of them are cached, or not, by the same code."""
     root, ignore = Path(ubqp.__file__).parents[1], shutil.ignore_patterns("__pycache__", "results")
     for folder in ("ubqp", "data"):
         shutil.copytree(root / folder, tmp_path / folder, ignore=ignore)
     for package in tmp_path.glob("ubqp/**/__init__.py"):
         package.with_name("__pycache__").touch()  # a file in the folder's place stops root too
     blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(write("")))
-    command = [sys.executable, "-m", "ubqp", "solve", "gen-torus-36", "--json"]
+    command = [sys.executable, "-m", "ubqp", "solve", "gen-dense-12", "--json"]
     done = subprocess.run(command, cwd=tmp_path, env=os.environ | blocked, capture_output=True)
-    assert json.loads(done.stdout)["value"] == ubqp.solve(ubqp.load("gen-torus-36")).value
-    assert b"compiling" in done.stderr
+    assert json.loads(done.stdout)["value"] == ubqp.solve(ubqp.load("gen-dense-12")).value
+    assert not list(tmp_path.rglob("*.kernel"))
+
+
+@pytest.mark.parametrize(
+    ("cached", "said", "helpers"), [(True, False, 0), (False, True, 1), (None, True, 0)]
+)
+def test_a_run_that_compiles_says_so_and_has_a_helper_only_with_a_cache(
+    cached, said, helpers, cli, monkeypatch
+):
+    monkeypatch.setattr(warm_up, "_compile_once", warm_up._compile_once.__wrapped__)
+    monkeypatch.setattr(warm_up, "cached", lambda _: cached)
+    monkeypatch.setattr(warm_up, "available_cores", lambda: 2)
+    monkeypatch.setattr(warm_up, "in_process", started := Mock(wraps=warm_up.in_process))
+    status, _, error = cli("solve", "gen-torus-36")
+    assert (status, "compiling" in error, started.call_count) == (0, said, helpers)

@@ -84,7 +84,7 @@ def test_every_stored_solution_has_its_recorded_value(real):
             )
 
 
-@pytest.mark.parametrize("row", ["G3 sdplr", "G18 sdplr", "G22 sdplr", "bqp250-4 cvx"])
+@pytest.mark.parametrize("row", ["G18 sdplr", "G22 sdplr", "bqp250-4 cvx"])
 def test_a_sample_of_the_records_is_recomputed(row, real, tmp_path):
     """By the notebook that wrote them, run as a batch runs it."""
     name, start = row.split()

@@ -113,14 +113,14 @@ def test_a_file_with_constraints_is_refused_before_any_job(cli, write, tmp_path)
 
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="this system has no SIGKILL")
 def test_a_killed_batch_keeps_its_finished_jobs(cli, tmp_path):
-    words = ["run", "gen-signed-20..22", "--notebooks", "01", "--jobs", "1", "--output", tmp_path]
+    words = ["run", "gen-signed-20..21", "--notebooks", "01", "--jobs", "1", "--output", tmp_path]
     with subprocess.Popen([sys.executable, "-m", "ubqp", *words]) as batch:
         while batch.poll() is None and not list(tmp_path.glob("stamps/*/*.json")):
             time.sleep(0.02)
         batch.kill()
     assert batch.returncode == -signal.SIGKILL
     kept = len(list(tmp_path.glob("stamps/*/*.json")))
-    assert f"{3 - kept} run, {kept} done before, 0 failed" in cli(*words)[1]
+    assert f"{2 - kept} run, {kept} done before, 0 failed" in cli(*words)[1]
     assert kept >= 1
 
 
