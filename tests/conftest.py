@@ -1,7 +1,9 @@
+import itertools
 import math
 import os
 import signal
 import socket
+import time
 from pathlib import Path
 
 import pandas as pd
@@ -25,6 +27,17 @@ settings.load_profile("quick")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 INSTANCES = Path(os.environ["UBQP_DATA"]).resolve() if os.environ.get("UBQP_DATA") else None
+
+
+@pytest.fixture(autouse=True, scope="session")
+def steady_clock():
+    """The solver's time passes only as it looks at its clock, by about 0.1 ms each time.
+
+    So its limits, and the shares that it measures, do not depend on the machine's speed or load.
+    """
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(time, "perf_counter", itertools.count(0, 2**-13).__next__)
+        yield
 
 
 @pytest.fixture(autouse=True)

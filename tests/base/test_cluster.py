@@ -13,6 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import distributed
+import psutil
 import pytest
 
 import ubqp
@@ -20,11 +21,12 @@ from ubqp._base import cluster as cluster_module
 from ubqp._cli import main
 
 PAUSING = """
-import os, signal, sys, ubqp
+import itertools, os, signal, sys, time, ubqp
 from ubqp._base import cluster
 from ubqp._solve.remote import Workers
 address, scheduler, output = sys.argv[1:]
-cluster.SHORTEST = cluster.TIMEOUT  # a busy machine is slow to connect
+time.perf_counter = itertools.count(0, 2**-8).__next__  # a steady clock, as in conftest.py
+cluster.SHORTEST = cluster.TIMEOUT = 600  # a busy machine is slow to connect
 find = Workers.find
 def pause_and_find(*arguments):
     os.kill(int(scheduler), signal.SIGSTOP)
@@ -48,7 +50,7 @@ class Site:
             command += ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
             options = {"cwd": self.folder / name, "env": os.environ | environment}
             self.workers[name] = subprocess.Popen(command, **options)
-        self.client.wait_for_workers(expected, timeout=120)
+        self.client.wait_for_workers(expected, timeout=600)
 
     def start_outdated(self):
         package = self.folder / "outdated" / "ubqp"
@@ -66,7 +68,9 @@ class Site:
 
 
 @pytest.fixture
-def site(tmp_path):
+def site(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster_module, "SHORTEST", 600)  # a busy machine is slow to connect
+    monkeypatch.setattr(cluster_module, "TIMEOUT", 600)
     cluster = distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None)
     with cluster, distributed.Client(cluster) as client:
         site = Site(client, tmp_path)
@@ -96,7 +100,7 @@ def test_a_batch_gives_the_local_records_although_a_worker_dies(site, tmp_path, 
         site.wait_until_running(2, "run_job", batch)
         graph.unlink()  # what is left must be read from the bytes that the job carries
         site.workers["doomed"].kill()
-        assert batch.result(300) == 0
+        assert batch.result() == 0
     assert len(records(tmp_path / "local")) == 3
     assert records(tmp_path / "remote") == records(tmp_path / "local")
 
@@ -134,7 +138,7 @@ def test_a_proof_survives_a_killed_worker_and_uses_one_that_joins(site, tmp_path
         site.wait_until_running(2, "explore", run)
         site.workers["doomed"].kill()
         best = run.result()
-    assert (best.status, best.value) == ("optimal", ubqp.solve(problem, 1).value)
+    assert (best.status, best.value) == ("optimal", ubqp.solve(problem).value)
     ubqp.verify(problem, path)
 
 
@@ -199,11 +203,12 @@ def test_a_paused_scheduler_does_not_hold_up_the_limit(tmp_path):
     command += ["--host", "127.0.0.1", "--port", "0", "--no-dashboard"]
     with subprocess.Popen([*command, "--dashboard-address", "127.0.0.1:0"]) as scheduler:
         try:
-            with distributed.Client(scheduler_file=str(note), timeout=120) as client:
+            with distributed.Client(scheduler_file=str(note), timeout=600) as client:
                 site = Site(client, tmp_path)
                 site.start("only")
             arguments = [site.address, str(scheduler.pid), path]
-            done = subprocess.run([sys.executable, "-c", PAUSING, *arguments], timeout=90)
+            done = subprocess.run([sys.executable, "-c", PAUSING, *arguments], timeout=600)
+            assert psutil.Process(scheduler.pid).status() == psutil.STATUS_STOPPED
         finally:
             scheduler.kill()
             site.workers["only"].kill()

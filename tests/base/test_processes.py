@@ -52,7 +52,7 @@ def test_a_killed_caller_leaves_no_orphan(program, tmp_path):
     with subprocess.Popen(command, cwd=tmp_path) as caller:
         child = psutil.Process(int(pipe.read_text()))
         caller.kill()
-    for _ in range(6000):  # only a failure waits for long
+    for _ in range(30_000):  # only a failure waits for long
         if has_ended(child):
             return
         time.sleep(0.02)

@@ -79,9 +79,9 @@ def entries(qubo):
 
 
 def test_a_time_limit_leaves_a_proof_of_the_bound_so_far(tmp_path):
-    problem = ubqp.load("gen-dense-300")
-    best = solve(problem, 1.5, gap=0, output=tmp_path / "best.json")
-    assert best.status == "time_limit"
+    problem = ubqp.load("gen-signed-200")
+    best = solve(problem, 0.1, threads=1, gap=0, output=tmp_path / "best.json")
+    assert (best.status, best.bound_kind) == ("time_limit", "tree")
     verify(problem, tmp_path / "best.json")
 
 

@@ -2,6 +2,7 @@
 
 import _thread
 import math
+import threading
 from dataclasses import replace
 from itertools import product
 
@@ -180,14 +181,23 @@ def test_a_task_that_goes_on_after_a_review_loses_no_node(monkeypatch):
 
 
 def test_an_elimination_shows_progress_and_hears_ctrl_c(monkeypatch, capsys, path):
+    shown, tick = threading.Event(), progress._Bar.tick
+
+    def noted(bar):
+        tick(bar)
+        if "eliminating" in bar._bar.desc:
+            shown.set()
+
     def show_and_press(run, share):
         if share > 0.01 and not run.clock.expired():
             run.stage, run.done = "eliminating", share
-            run.clock.halt.wait(0.5)
+            assert shown.wait(600)
             _thread.interrupt_main()
-            run.clock.halt.wait(60)
+            run.clock.halt.wait(600)
 
     monkeypatch.setattr(progress, "DELAY", 0)
+    monkeypatch.setattr(progress, "INTERVAL", 0)
+    monkeypatch.setattr(progress._Bar, "tick", noted)
     monkeypatch.setattr(Run, "_show_elimination", show_and_press)
     problem = families.generated("wishart 0.1 30", 0)
     with pytest.warns(UserWarning, match="interrupted"):

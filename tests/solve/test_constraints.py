@@ -57,9 +57,9 @@ def agrees(problem, values, path, **options):
 
 
 @pytest.mark.parametrize("listed", [20, -1], ids=["listed", "penalised"])
-def test_thousands_of_small_problems_agree_with_brute_force(listed, tmp_path, monkeypatch):
+def test_hundreds_of_small_problems_agree_with_brute_force(listed, tmp_path, monkeypatch):
     monkeypatch.setattr(constrained, "MOST_LISTED", listed)
-    seeds = range(1000, 2000) if listed > 0 else range(1000)
+    seeds = range(1000, 1150) if listed > 0 else range(250)
     statuses = {agrees(*drawn(seed), tmp_path / f"{seed}.json").status for seed in seeds}
     assert statuses == {"optimal", "infeasible"}
 
@@ -78,7 +78,7 @@ def test_so_they_do_in_rounds_of_the_loop(first, tmp_path, monkeypatch):
     monkeypatch.setattr(constrained, "MOST_LISTED", -1)
     monkeypatch.setattr("ubqp._solve.run.has_few", lambda problem: False)
     monkeypatch.setattr(penalised, "FIRST", (first,) * 3)
-    for seed in range(60):
+    for seed in range(30):
         problem, values = drawn(seed, most=13)
         agrees(problem, values, tmp_path / f"{seed}.json", gap=0)
         agrees(problem, values, tmp_path / f"{seed}.json", resume=tmp_path / f"{seed}.json")

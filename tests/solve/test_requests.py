@@ -29,7 +29,7 @@ PROBLEM = Problem.from_graph(GRAPH)
 @pytest.fixture(scope="module")
 def good(tmp_path_factory):
     path = tmp_path_factory.mktemp("stored") / "good.json"
-    return solve(PROBLEM, 0.2, output=path), path
+    return solve(PROBLEM, output=path), path
 
 
 FORMS = {
@@ -77,7 +77,7 @@ def test_a_wrong_start_is_named(initial, cause):
 
 @pytest.mark.parametrize("text", ["{}\n", "[{}]", "0,1\n"])
 def test_the_command_starts_from_numbers(text, cli, write):
-    best = solve(ubqp.load("gen-signed-100"), 0.1)
+    best = solve(ubqp.load("gen-signed-100"))
     path = write(text.format(", ".join(map(str, best.x))), "start.txt")
     status, out, error = cli(
         "solve", "gen-signed-100", "--time-limit=0", "--json", "--initial", path
@@ -184,7 +184,8 @@ def test_the_clocks_of_relax_and_the_baselines_get_floats(number, monkeypatch):
 
 def test_a_listing_that_takes_too_long_leaves_time_for_the_search(monkeypatch):
     def endless(tables, clock, *_):
-        clock.halt.wait(clock.left())
+        while not clock.expired():
+            pass
         raise OutOfTime
 
     problem = ubqp.load("gen-torus-81")

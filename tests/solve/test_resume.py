@@ -23,12 +23,23 @@ from ubqp._verify.files import read_proof, read_result
 VERSION_1 = Path(__file__).parents[1] / "version-1"
 NAME, HARDER, ENDLESS = "gen-dense-150", "gen-dense-150-2", "gen-dense-300"
 PROBLEM = ubqp.load(NAME)
+# It waits for a checkpoint after each node. With four leaves stored, it goes on only storing them.
 LIBRARY = f"""
-import sys, ubqp
-from ubqp._solve import log, store
-store.FIRST_INTERVAL = store.LONGEST_INTERVAL = 0.05
+import pathlib, sys, threading, ubqp
+from ubqp._solve import log, run, store
+from ubqp._verify.files import read_proof, read_result
+store.FIRST_INTERVAL = store.LONGEST_INTERVAL = 0.01
 log.INLINE = 0
-ubqp.solve(ubqp.load({NAME!r}), gap=0, threads=1, output=sys.argv[1])
+path, saved = pathlib.Path(sys.argv[1]), threading.Event()
+save, give = store.Store.save, run.Run.give
+def give_and_wait(*arguments):
+    give(*arguments)
+    saved.clear(), saved.wait()
+    record = read_result(path)
+    if record["proof"] and len(read_proof(record, path).node_bounds[0]) >= 4:
+        threading.Event().wait()
+store.Store.save, run.Run.give = lambda own: save(own) or saved.set(), give_and_wait
+ubqp.solve(ubqp.load({NAME!r}), gap=0, threads=1, output=path)
 """
 
 
@@ -61,7 +72,7 @@ def test_a_killed_run_is_resumed_to_a_verified_optimum(path, monkeypatch):
 
     moved = shutil.copytree(path.parent, path.parent / "elsewhere") / path.name
     best = solve(PROBLEM, gap=0, threads=2, resume=moved, output=moved)
-    assert (best.status, best.value) == ("optimal", solve(PROBLEM, 1).value)
+    assert (best.status, best.value) == ("optimal", solve(PROBLEM).value)
     verify(PROBLEM, moved)
     assert len(list(moved.parent.glob("*.proof"))) == 1
     again = solve(PROBLEM, gap=0, resume=moved)
@@ -126,7 +137,7 @@ def test_ctrl_c_while_resuming_loses_nothing(path, monkeypatch):
 
     def press_and_plant(own, *, stored):
         _thread.interrupt_main()
-        own.clock.halt.wait(60)
+        own.clock.halt.wait(600)
         start_tree(own, stored=stored)
 
     monkeypatch.setattr(run.Run, "start_tree", press_and_plant)
@@ -186,7 +197,7 @@ def test_a_failed_checkpoint_ends_the_work(path, monkeypatch):
     """Or a long run would go on to its limit, with nothing stored and nothing said."""
     halted = []
     monkeypatch.setattr(
-        "ubqp._solve.solve.work", lambda own, _: halted.append(own.clock.halt.wait(60))
+        "ubqp._solve.solve.work", lambda own, _: halted.append(own.clock.halt.wait(600))
     )
     monkeypatch.setattr(store, "FIRST_INTERVAL", 0.05)
     monkeypatch.setattr(store, "write_atomically", Mock(side_effect=TypeError("odd")))

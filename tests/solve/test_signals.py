@@ -31,7 +31,7 @@ ubqp.solve(ubqp.load("gen-signed-20"), gap=0, output=sys.argv[1])
 def pressed_in_each_call(monkeypatch):
     def press(own, cluster):
         _thread.interrupt_main()
-        own.clock.halt.wait(60)
+        own.clock.halt.wait(600)
 
     monkeypatch.setattr("ubqp._solve.solve.work", press)
 
@@ -62,6 +62,6 @@ def test_a_second_signal_ends_a_run_that_hears_nothing(name, path):
             for _ in range(2):
                 process.stdout.readline()
                 process.send_signal(number)
-            assert process.wait(60) == -number
+            assert process.wait(600) == -number
         finally:
             process.kill()

@@ -20,6 +20,7 @@ import ubqp
 from tests import soundness
 from ubqp import InputError, Problem, solve
 from ubqp._solve import progress, run
+from ubqp._solve.solve import work
 from ubqp.sampler import UBQPSampler
 
 KNOWN = {
@@ -99,9 +100,15 @@ def test_any_time_limit_leaves_a_valid_answer(limit):
 
 def test_ctrl_c_returns_the_best_so_far_and_progress_is_shown(monkeypatch, capsys):
     problem = ubqp.load("gen-signed-600")
-    solve(problem, 0.01)  # compiles
+    tick = progress._Bar.tick
+
+    def show_and_press(bar):
+        tick(bar)
+        if bar._bar is not None and "nodes" in bar._bar.desc and not bar.run.clock.expired():
+            _thread.interrupt_main()
+
     monkeypatch.setattr(progress, "DELAY", 0)
-    threading.Timer(1, _thread.interrupt_main).start()
+    monkeypatch.setattr(progress._Bar, "tick", show_and_press)
     with pytest.warns(UserWarning, match="solve was interrupted after"):
         best = solve(problem, 600, progress=True, gap=0)
     assert best.status == "interrupted"
@@ -111,16 +118,21 @@ def test_ctrl_c_returns_the_best_so_far_and_progress_is_shown(monkeypatch, capsy
 
 @pytest.mark.parametrize("wanted", [None, True, False])
 def test_in_jupyter_progress_goes_to_the_line_and_prints_nothing(monkeypatch, capsys, wanted):
-    said = []
+    said, shown = [], threading.Event()
 
     def working(text):
         said.append(text)
-        return nullcontext(said.append)
+        return nullcontext(lambda text: said.append(text) or shown.set())
 
+    def work_until_shown(*arguments):
+        work(*arguments)
+        assert wanted is False or shown.wait(600)
+
+    monkeypatch.setattr("ubqp._solve.solve.work", work_until_shown)
     monkeypatch.setattr(progress, "in_jupyter", lambda: True)
     monkeypatch.setattr(progress, "working", working)
     monkeypatch.setattr(progress, "DELAY", 0)
-    solve(ubqp.load("gen-signed-600"), 0.5, progress=wanted, gap=0)
+    solve(ubqp.load("gen-signed-600"), 0.1, progress=wanted, gap=0)
     assert capsys.readouterr() == ("", "")
     if wanted is False:
         assert not said
