@@ -99,6 +99,14 @@ def test_a_proof_stays_for_a_result_within_someone_elses_file(path):
     assert proof.exists()
 
 
+def test_a_write_that_was_killed_keeps_no_proof_alive(path):
+    solve(PROBLEM, gap=0, output=path)
+    shutil.copy(path, path.with_name(f".{'0' * 32}.partial"))
+    (proof,) = path.parent.glob("*.proof")
+    solve(PROBLEM, gap=0, output=path)
+    assert not proof.exists()
+
+
 def test_a_file_that_appears_during_the_run_is_kept(path, monkeypatch):
     monkeypatch.setattr("ubqp._solve.solve.work", lambda *_: path.write_text("mine"))
     solve(PROBLEM, 0, output=path)

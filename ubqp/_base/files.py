@@ -24,6 +24,11 @@ def names_format(content: bytes, name: str) -> bool:
     return False
 
 
+def is_partial(path: Path) -> bool:
+    """Whether a killed `write_atomically` may have left it."""
+    return re.fullmatch(r"\.[0-9a-f]{32}\.partial", path.name) is not None
+
+
 def write_atomically(path: Path, content: bytes | str) -> None:
     """Readers see the old file or the whole new one, whenever the writer is killed."""
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ubqp._base.errors import InputError
-from ubqp._base.files import head_of, names_format
+from ubqp._base.files import head_of, is_partial, names_format
 from ubqp._base.locks import claim
 from ubqp._io.files import sync_folder
 from ubqp._model.problem import Problem
@@ -89,7 +89,7 @@ def discard(path: Path) -> None:
 def discard_proof(proof: Path) -> None:
     """Remove a proof, unless a result beside it, such as a user's copy, may rest on it."""
     with contextlib.suppress(OSError):
-        files = filter(Path.is_file, proof.parent.iterdir())
+        files = (path for path in proof.parent.iterdir() if path.is_file() and not is_partial(path))
         results = (path for path in files if RESULT_FORMAT.encode() in head_of(path))
         if not any(proof.name[-14:].encode() in path.read_bytes() for path in results):
             proof.unlink()
