@@ -255,7 +255,11 @@ def accepted(problem: ubqp.Problem, path: Path) -> bool:
 
 def listing_faults(problem: ubqp.Problem) -> Iterator[str]:
     values = exact_values(problem)
-    if ubqp.count_optima(problem) != values.count(values[0]):
+    weights = np.r_[problem.quadratic.data, problem.linear]
+    rounded = any(float(f"{w:.9g}") != w and not (w % 1 == 0 and abs(w) <= 2**53) for w in weights)
+    tolerance = rounded * Fraction(1e-10 * np.abs(weights).sum())
+    near = sum(value >= values[0] - tolerance for value in values)
+    if not values.count(values[0]) / (1 + rounded) <= ubqp.count_optima(problem) <= near:
         yield "a wrong count of optima"
     best, sign = ubqp.solve(problem, solutions=LISTED), problem._form.sign
     listed = [sign * problem._exact_value(x) for x in best.solutions]

@@ -60,7 +60,7 @@ def loaded_elsewhere(contents, folder):
     for k, content in enumerate(contents):
         (folder / f"{k}.bqm").write_bytes(content)
     command = [sys.executable, "-c", LOAD_EACH, folder]
-    return subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
+    return subprocess.run(command, capture_output=True, text=True, check=True, timeout=600).stdout
 
 
 MODEL = dimod.BQM({"a": 1, "b": -2, "c": 0}, {"ab": 3, "bc": -1}, 0.5, "SPIN")

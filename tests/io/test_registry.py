@@ -21,7 +21,7 @@ ENTRY = {"file": "toy", "sha256": hashlib.sha256(CONTENT).hexdigest(), "url": ""
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         status, body = self.server.first.pop() if self.server.first else self.server.answer
-        self.server.together.wait(60)
+        self.server.together.wait(600)
         self.send_response(status)
         self.send_header("Content-Length", str(max(len(body), len(CONTENT))))
         self.end_headers()

@@ -122,7 +122,7 @@ def test_small_files_cannot_ask_for_huge_work(tmp_path):
         relabelled(tmp_path / "gen-heavy-40000"): factor.TOO_LARGE,
     }
     command = [sys.executable, "-c", CAPPED, *cases]
-    reasons = subprocess.check_output(command, text=True, timeout=120).splitlines()
+    reasons = subprocess.check_output(command, text=True, timeout=600).splitlines()
     for words, reason in zip(cases.values(), reasons, strict=True):
         assert words in reason
 

@@ -230,8 +230,8 @@ class Problem(Summary):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one exact file that `load` reads, with the name, labels, sense and constraints.
 
-        A label that is no number, text or tuple is stored as its text. An existing file is
-        replaced only if it is a saved problem, or empty.
+        A label that is no number, text or tuple is stored as its text, and refused if that may
+        differ between runs. An existing file is replaced only if it is a saved problem, or empty.
         """
         save(self, check_path("path", path))
 
