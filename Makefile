@@ -23,7 +23,7 @@ $(READY): pyproject.toml constraints.txt
 
 # Compiles them once, or each of pytest's processes would.
 kernels: $(READY)
-	"$(BIN)/ubqp" solve gen-torus-36 >/dev/null
+	"$(BIN)/python" -c 'import ubqp; ubqp.solve(ubqp.load("gen-torus-36").subject_to([1] * 36, 0, 0))'
 
 test: kernels
 	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" --nbval --nbval-current-env $(PARALLEL) $(ARGS)

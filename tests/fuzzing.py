@@ -153,7 +153,7 @@ class Original:
         if self.best is None:
             return None
         x, n, low = np.array(self.best), self.problem.n, low_of(self.problem)
-        flips = [{k, (k + d) % n} for k in range(n) for d in (0, 1)]
+        flips = [{k, (k + d) % n} for k in range(n) for d in range(n if n <= BRUTE_FORCE else 2)]
         near = [np.where([k in f for k in range(n)], low + 1 - x, x).tolist() for f in flips]
         values = [(worth(self.problem, other), other) for other in near]
         worse = [pair for pair in values if pair[0] is not None and pair[0] < self.optimum]
@@ -165,6 +165,7 @@ class Original:
         present = {
             "reductions": heads and heads[0].get("removed"),
             "constrained": self.problem._constraints,
+            "products": any("products" in head for head in heads),
             "penalties": "penalties" in record,
             "infeasible": record["status"] == "infeasible",
             "solutions": "solutions" in record,
@@ -201,6 +202,9 @@ DENSE, SIGNED = ubqp.load("gen-dense-10"), ubqp.load("gen-signed-30")
 NORMAL = np.random.default_rng(0).normal(size=(9, 8))
 GLASS = Problem.from_ising(NORMAL[8], np.triu(NORMAL[:8], 1))
 MAGNET = Problem.from_graph(sparse.eye_array(30, k=29) - abs(SIGNED.quadratic))
+KNAPSACK = ubqp.load("gen-dense-12").subject_to(np.arange(3, 15), ub=31)
+CHOICE = ubqp.load("gen-dense-12").subject_to(np.kron(np.eye(3), np.ones(4)), 1, 1)
+ODD_RING = ubqp.load("gen-dense-7").subject_to(np.eye(7) + np.roll(np.eye(7), 1, 1), 1, 1)
 WRITERS = {
     "enumeration": solved(GLASS, solutions=3),
     "termwise": solved(SIGNED, time_limit=0),
@@ -212,6 +216,11 @@ WRITERS = {
     "optimum": grown(GLASS, trees.Rules()),
     "elimination": grown(ubqp.load("gen-heavy-14"), trees.Rules(reduced=True, eliminated=99)),
     "pins": solved(MAGNET, ANY_FLOW),
+    "products": grown(KNAPSACK, trees.Rules(hasty=True, listed=6)),
+    "squares": grown(CHOICE.subject_to(np.eye(12)[0], 0, 0), trees.Rules(reduced=True)),
+    "real row": grown(GLASS.subject_to(NORMAL[0], 0.5, 2), trees.Rules()),
+    "penalised elimination": grown(CHOICE, trees.Rules(eliminated=99)),
+    "no solution, by a tree": grown(ODD_RING, trees.Rules(hasty=True)),
 }
 
 

@@ -22,6 +22,7 @@ from ubqp._proof import (
     branching,
     components,
     elimination,
+    enumeration,
     semidefinite,
     termwise,
     tree,
@@ -35,6 +36,7 @@ from ubqp._solve.log import Log
 from ubqp._solve.presolve import Presolve
 from ubqp._solve.request import Request
 from ubqp._solve.run import Run
+from ubqp._solve.solve import optimise
 from ubqp._solve.store import Store
 from ubqp._verify.elimination import Elimination
 from ubqp._verify.files import NodeBound, Proof, read_proof, read_result
@@ -47,7 +49,7 @@ LISTED = 7  # best solutions
 
 
 class Rules(NamedTuple):
-    """How a tree is grown. Nodes of up to `eliminated` spins may be eliminated."""
+    """How a tree is grown. Nodes of up to `eliminated` spins may be eliminated, or `listed`."""
 
     cycles_first: bool = False
     hasty: bool = False  # nodes branch after one round
@@ -56,6 +58,7 @@ class Rules(NamedTuple):
     retried: bool = False  # the root is eliminated once the tree has begun
     cramped: bool = False  # tables and their blocks hold only a few entries
     deflated: bool = False  # squares are added, also where they are not needed
+    listed: float = 0
 
     @classmethod
     def drawn(cls, rng: Generator) -> "Rules":
@@ -81,12 +84,18 @@ def following(rules: Rules) -> ExitStack:
         allowed = job.retry or job.remainder.size <= rules.eliminated
         return elimination.close(replace(job, elimination_limit=1.0), clock) if allowed else None
 
+    def enumerate_(job: Any, clock: Any) -> Any:
+        return enumeration.close(job, clock) if job.remainder.size <= rules.listed else None
+
+    ways = termwise.close, enumerate_, eliminate, semidefinite.close
     first_retry = costs.NODE_OVERHEAD if rules.retried else math.inf
     patches: list[Any] = [
-        patch.object(semidefinite, "NODE", replace(semidefinite.NODE, climbs=0, hyperplanes=1)),
+        patch.object(
+            semidefinite, "NODE", replace(semidefinite.NODE, climbs=0, repairs=0, hyperplanes=1)
+        ),
         patch.object(branching, "SEARCHED", 2),
         patch.object(components, "SMALLEST", 1),
-        patch.object(bounds, "BOUNDS", (termwise.close, eliminate, semidefinite.close)),
+        patch.object(bounds, "BOUNDS", ways),
         patch.object(tree, "TREE", replace(tree.TREE, first_retry=first_retry)),
     ]
     if rules.cycles_first:
@@ -118,6 +127,10 @@ def grow(problem: ubqp.Problem, seed: int, path: Path, rules: Rules) -> Iterator
         store = Store(path, run)
         stack.callback(store.close)
         yield store
+        if problem._sides and problem._sides.forced(problem.n + 1) is None:
+            optimise(run, None)  # no tree is begun
+            store.save()
+            return
         presolve = Presolve(problem, run.clock)
         run.start_tree(*(presolve.reductions.removed(), presolve.fixed) if rules.reduced else ())
         while not run.clock.expired() and (job := run.take(math.inf)):

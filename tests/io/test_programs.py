@@ -295,7 +295,7 @@ def test_a_stated_encoding(text, declared, actual, name, write):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (constrained("one[1]: 3.14159267 a + b <= 4"), r"'one\[1\]' has too many digits"),
+        (constrained("one[1]: 1e30 a + b <= 4"), r"'one\[1\]' is exact"),
         (constrained("a + b + 3 <= 4"), "a constant on the left-hand side"),
         (constrained("q: [ a*b ] <= 0"), "line 4: .*quadratic constraints"),
         (constrained("both: [ a*b ] <= 0"), "in 'both: "),

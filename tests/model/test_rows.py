@@ -59,8 +59,8 @@ def test_rows_are_over_the_problems_own_spins():
         ((A, 0, 1, ["one"]), "1 names for 2 rows"),
         (("a + b", 0, 1), "A is a str"),
         (({"row": {"a": 1}}, 0, 1), "A holds"),
-        (([[1, 1, 1], [1, np.pi, np.e]], 0, 2), "number 2 has too many digits"),
-        (([1, np.pi, np.e], 0, 2, "cap"), "'cap' has too many digits"),
+        (([[1, 1, 1], [1, 2**61, 1]], 0, 2), "number 2 is exact, and its numbers span too many"),
+        (([1, 1e-30, 1], 0, 1, "cap"), "'cap' is exact"),
         (([[1, 1, 1], [1, 1]], 0, 1), "the problem has 3"),
         (([1, "1", 1], 0, 1), "A holds '1'"),
         (([1, np.inf, 1], 0, 1), "A holds infinity"),
@@ -71,11 +71,6 @@ def test_rows_are_over_the_problems_own_spins():
 def test_bad_rows_are_refused_with_their_cause(arguments, cause):
     with pytest.raises(InputError, match=cause):
         FREE.subject_to(*arguments)
-
-
-def test_a_row_too_long_to_square_is_refused_by_name():
-    with pytest.raises(InputError, match="'all' has 6,000 variables"):
-        load("gen-sparse-6000").subject_to(np.ones(6000), 0, 0, names=["all"])
 
 
 def test_a_row_that_always_holds_leaves_the_problem_as_it_is():

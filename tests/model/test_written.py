@@ -171,3 +171,17 @@ def test_dimods_fixed_variables_are_put_in(make):
     assert (best.value, best.labels, best.x.tolist()) == (11, ["a", "b"], [1, 0])
     first = UBQPSampler().sample_cqm(model, initial_states={"a": 0, "b": 1, "k": 3}).first
     assert (first.energy, first.sample, first.is_feasible) == (11, {"a": 1, "b": 0, "k": 3}, True)
+
+
+@pytest.mark.parametrize("digits", [12, 15, 17])
+def test_a_row_of_real_numbers_holds_to_within_its_tolerance_and_no_further(digits):
+    free = Problem.from_qubo(np.eye(7))
+    for seed in range(50):
+        rng = np.random.default_rng(seed)
+        row, x = rng.normal(size=7) * 10 ** rng.uniform(-9, 9), POINTS[rng.integers(1, 128)]
+        level, size = row @ x, np.abs(row).sum()
+        sides = printed([level, level - 1e-12 * size, level - 1e-10 * size], digits)
+        equation = free.subject_to(printed(row, digits), sides[0], sides[0])
+        assert POINTS[equation.feasible(POINTS)].tolist() == [x.tolist()]
+        holds = [free.subject_to(printed(row, digits), ub=side).feasible(x) for side in sides]
+        assert holds == [True, True, False]

@@ -19,6 +19,7 @@ from ubqp._sdp.cuts.objective import objective_of
 from ubqp._solve import root
 from ubqp._solve.request import Request
 from ubqp._solve.run import Run
+from ubqp._verify.sides import Products
 
 
 def instance(name, strength, seed=0, *sizes):
@@ -68,9 +69,9 @@ def test_the_multiplier_of_a_barely_broken_budget_does_not_crawl():
     i, j = np.array(np.triu_indices(n + 1, 1), np.uint32)
     terms = i, j, spins[i] * spins[j] * rng.random(len(i)) - 2.0 * row[i] * row[j]
     objective, values = objective_of(n + 1, terms), []
-    total = objective.with_slacks(Pool.of(), Pool.of(), 1.0)
+    total = objective.with_slacks(Pool.of(), Pool.of(), 1.0, Products())
     for _ in range(4):
-        objective.refit(total, spins[:, None] * 1.0)
+        objective.refit(total, spins[:, None] * 1.0, 1.0)
         values.append(spins @ matrix_of(objective.steering) @ spins / 2 + objective.lift)
     falls = -np.diff(values)
     assert objective.crawling and falls[-1] > 10 * falls[0] > 0

@@ -1,6 +1,7 @@
 """Branch and bound against brute force and published optima, and how it stops."""
 
 import math
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -133,7 +134,7 @@ def test_a_waiting_node_sheds_its_inequalities_and_gets_the_same_back(name, monk
     def child():
         job = planted(name).take(math.inf)
         node = process(job, Clock()).open[0]
-        return node, inherited_start(job.component.size, node)
+        return node, inherited_start(replace(job, node=node))
 
     shed, rebuilt = child()
     monkeypatch.setattr(semidefinite, "waiting_node", lambda *a: waiting_node(*a[:3], False))

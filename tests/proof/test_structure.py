@@ -45,7 +45,7 @@ def proved(problem, path, **options):
 
 @pytest.fixture
 def no_elimination(monkeypatch):
-    monkeypatch.setattr(bounds, "BOUNDS", (bounds.BOUNDS[0], bounds.BOUNDS[2]))
+    monkeypatch.setattr(bounds, "BOUNDS", (bounds.BOUNDS[0], bounds.BOUNDS[-1]))
     monkeypatch.setattr(tree, "TREE", replace(tree.TREE, first_retry=math.inf))
 
 
@@ -167,7 +167,7 @@ def test_a_task_that_goes_on_after_a_review_loses_no_node(monkeypatch):
     problem = families.generated("wishart 0.4 26", 0)
     optimum = -solve(problem, gap=0).value
     monkeypatch.setattr(elimination, "memory_budget", lambda: 0)
-    monkeypatch.setattr(bounds, "BOUNDS", (pause_and_then_decline, bounds.BOUNDS[2]))
+    monkeypatch.setattr(bounds, "BOUNDS", (pause_and_then_decline, bounds.BOUNDS[-1]))
     run = Run(problem, Request(gap=0))
     run.start_tree()
     retry = replace(run.take(math.inf, elimination_limit=9), retry=True)

@@ -19,6 +19,7 @@ from ubqp._sdp.certificate import Dual
 from ubqp._sdp.conditioning import overlap, squares_for
 from ubqp._sdp.cuts.inequalities import Pool
 from ubqp._sdp.cuts.objective import objective_of
+from ubqp._verify.sides import Products
 
 
 def portfolio(strength, assets=20):
@@ -137,7 +138,7 @@ def test_the_noise_covers_the_sums_of_huge_weights_that_cancel(seed):
     w = np.r_[huge, small, -rng.permutation(huge)]
     first, second = np.zeros(len(w), np.uint32), np.ones(len(w), np.uint32)
     objective = objective_of(size, (first, second, w), np.ones((size, 1)), cold=False)
-    total = objective.with_slacks(Pool.of(), Pool.of(), 1.0)
+    total = objective.with_slacks(Pool.of(), Pool.of(), 1.0, Products())
     error = abs(2 * Fraction(total.A[0, 1]) - sum(map(Fraction, w)))
     assert error <= 1e-6 and total.exact_mass == pytest.approx(np.abs(w).sum())
 

@@ -2,46 +2,36 @@
 
 import json
 import math
-from itertools import product
+import shutil
+from dataclasses import replace
+from itertools import combinations, product
+from pathlib import Path
 
 import dimod
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import ubqp
 import ubqp.study
+from tests import constrained
 from ubqp import InputError, Problem, solve, verify
-from ubqp._model import penalised
-from ubqp._solve import constrained
+from ubqp._base.clock import Clock
+from ubqp._sdp.cuts import products
+from ubqp._search.tabu import Tabu
+from ubqp._search.tabu_runs import TabuRuns
+from ubqp._solve.presolve import Presolve
 from ubqp._solve.request import Request
+from ubqp._solve.run import Run
 from ubqp.sampler import UBQPSampler
 
 
-def drawn(seed, most=8):
-    """A problem, and its feasible points with their values, best first."""
-    rng = np.random.default_rng(seed)
-    n, m, kind = rng.integers(1, most + 1), rng.integers(1, 5), rng.choice(["qubo", "spin", "cut"])
-    weights = rng.normal(size=(n, n)) if rng.random() < 0.4 else rng.integers(-6, 7, (n, n)) * 1.0
-    Q, h = np.triu(weights, 1) * (rng.random() < 0.9), weights.diagonal() * (rng.random() < 0.7)
-    sense = rng.choice(["min", "max"])
-    problem = {
-        "qubo": lambda: Problem.from_qubo(Q, h, 0.3, sense),
-        "spin": lambda: Problem.from_ising(h, Q, -7, sense),
-        "cut": lambda: Problem.from_graph(Q + Q.T, sense),
-    }[kind]()
-    points = np.array(list(product((0 if kind == "qubo" else -1, 1), repeat=n)))
-    holds, planted = np.ones(len(points), bool), points[rng.integers(len(points))]
-    for _ in range(m):
-        largest, scale = rng.choice([1, 1, 3, 30]), rng.choice([1, 10, 100, 3])
-        a = rng.integers(-largest, largest + 1, n) * (rng.random(n) < rng.choice([0, 0.5, 1, 1]))
-        level = a @ planted + (rng.integers(-4, 5) if rng.random() < 0.25 else 0)
-        low, high = level - rng.choice([0, 0, 1, 4, np.inf]), level + rng.choice([0, 0, 1, np.inf])
-        problem = problem.subject_to(a / scale, low / scale, high / scale)
-        holds &= (low <= points @ a) & (points @ a <= high)
-    assert (problem.feasible(points) == holds).all()
-    values = sorted(problem.value(points[holds]).tolist(), reverse=sense == "max")
-    return problem, values
+def drawn(seed):
+    """A small problem, and the values of its feasible points, best first."""
+    problem, points = constrained.drawn(seed, 1, 8)
+    return problem, sorted(problem.value(points).tolist(), reverse=problem.sense == "max")
 
 
 def agrees(problem, values, path, **options):
@@ -56,12 +46,17 @@ def agrees(problem, values, path, **options):
     return best
 
 
-@pytest.mark.parametrize("listed", [20, -1], ids=["listed", "penalised"])
-def test_hundreds_of_small_problems_agree_with_brute_force(listed, tmp_path, monkeypatch):
-    monkeypatch.setattr(constrained, "MOST_LISTED", listed)
-    seeds = range(1000, 1150) if listed > 0 else range(250)
-    statuses = {agrees(*drawn(seed), tmp_path / f"{seed}.json").status for seed in seeds}
-    assert statuses == {"optimal", "infeasible"}
+@pytest.mark.parametrize(
+    ("way", "seeds", "seen"),
+    [
+        ("listed", 150, {"optimal", "infeasible"}),
+        ("grown", 150, {"optimal", "infeasible", "branched", "products", "Optimum", "Enumeration"}),
+        ("solved", 3, {"optimal"}),
+    ],
+)
+def test_problems_of_every_kind_agree_with_brute_force(way, seeds, seen):
+    faults, counts = constrained.compared(way, range(seeds))
+    assert faults == [] and all(counts[kind] for kind in seen)
 
 
 def test_a_small_problem_is_proved_however_many_digits_its_rows_have(path):
@@ -73,15 +68,12 @@ def test_a_small_problem_is_proved_however_many_digits_its_rows_have(path):
     agrees(problem, sorted(free.value(points[holds])), path, resume=path)
 
 
-@pytest.mark.parametrize("first", [1.0, 1e-3])
-def test_so_they_do_in_rounds_of_the_loop(first, tmp_path, monkeypatch):
-    monkeypatch.setattr(constrained, "MOST_LISTED", -1)
-    monkeypatch.setattr("ubqp._solve.run.has_few", lambda problem: False)
-    monkeypatch.setattr(penalised, "FIRST", (first,) * 3)
-    for seed in range(30):
-        problem, values = drawn(seed, most=13)
-        agrees(problem, values, tmp_path / f"{seed}.json", gap=0)
-        agrees(problem, values, tmp_path / f"{seed}.json", resume=tmp_path / f"{seed}.json")
+def test_few_variables_under_many_rows_go_to_the_tree_if_listing_them_is_slow(path):
+    rng, points = np.random.default_rng(0), np.array(list(product((0, 1), repeat=16)))
+    free, rows = ubqp.load("gen-dense-16"), rng.integers(1, 99, (900, 16))
+    problem, holds = free.subject_to(rows, ub=700), (points @ rows.T <= 700).all(axis=1)
+    best = agrees(problem, [free.value(points[holds]).max()], path)
+    assert best.bound_kind == "tree"
 
 
 def test_the_best_few_are_distinct_in_the_users_variables():
@@ -93,7 +85,7 @@ def test_the_best_few_are_distinct_in_the_users_variables():
         assert problem.feasible(best.solutions).all()
 
 
-def test_relax_bounds_the_feasible_values_and_hides_the_slack():
+def test_relax_bounds_the_feasible_values():
     for seed in range(30):
         problem, values = drawn(seed)
         sdp, sign = ubqp.relax(problem, cuts=seed % 10 == 0), 1 if problem.sense == "max" else -1
@@ -127,32 +119,84 @@ def test_a_knapsack_is_proved_in_pieces(tmp_path):
     assert not list(tmp_path.glob("best.*.json"))
 
 
-def test_the_tree_knows_the_slack_bits_of_stated_rows_however_few():
-    problem = Problem.from_qubo(np.random.default_rng(0).normal(size=(30, 30)))
-    problem = problem.subject_to(np.ones(30), ub=2).subject_to(np.arange(30), 5, 12)
-    run = constrained.ConstrainedRun(problem, Request(None, 0, 1, 0, None, 1), [])
-    run = run.start_round(penalised.first_penalties(problem))
-    run.start_tree()
-    slack = run.take(math.inf).component.slack_bits
-    assert np.flatnonzero(slack).tolist() == list(range(30, 30 + 2 + 3))
+@pytest.mark.parametrize("name", ["rows-finished", "rows-unfinished", "infeasible-tree"])
+def test_a_proof_through_penalties_is_kept_until_a_new_one_is_as_good(name, path):
+    stored = Path(__file__).parents[1] / f"version-4/{name}.json"
+    problem, before = ubqp.load(stored.with_suffix(".problem")), json.loads(stored.read_text())
+    shutil.copy(stored, path)
+    solve(problem, 0, resume=path, output=path)
+    verify(problem, path)
+    after = json.loads(path.read_text())
+    assert all(after[key] == before[key] for key in ("value", "bound", "penalties"))
+    assert solve(problem, gap=0, resume=path, output=path).complete
+    verify(problem, path)
+    assert ("penalties" in json.loads(path.read_text())) == (name != "rows-unfinished")
+    assert [own.name for own in path.parent.glob("*.json")] == [path.name]
 
 
-def test_only_an_inequality_that_binds_gets_a_penalty(path):
-    problem = Problem.from_qubo(np.random.default_rng(0).integers(-9, 10, (30, 30)))
-    free = solve(problem, gap=0)
-    loose = problem.subject_to(np.arange(30), ub=400)
-    for tied, heeded in (loose, [False]), (loose.subject_to(np.ones(30), ub=4), [False, True]):
-        best = solve(tied, gap=0, output=path)
-        assert (best.status, best.value == free.value) == ("optimal", not any(heeded))
-        assert [own > 0 for own in json.loads(path.read_text())["penalties"]] == heeded
-        assert solve(tied, gap=0, resume=path).status == "optimal"
-        verify(tied, path)
-        path.unlink()
+def test_spins_that_rows_pin_leave_a_magnet_to_the_flows(path):
+    rng, grid = (
+        np.random.default_rng(0),
+        nx.convert_node_labels_to_integers(nx.grid_2d_graph(40, 40)),
+    )
+    h, J, pins = rng.normal(size=1600), dict.fromkeys(grid.edges, -1), {7: 1, 800: -1, 1234: -1}
+    problem = Problem.from_ising(h, J).subject_to([{k: 1} for k in pins], *[[*pins.values()]] * 2)
+    best = solve(problem, output=path)
+    verify(problem, path)
+    held = Problem.from_ising(h - 99 * np.bincount([*pins], [*pins.values()], 1600), J)
+    assert (best.status, best.nodes, best.x.tolist()) == ("optimal", 0, solve(held).x.tolist())
+
+
+def test_short_rows_on_a_narrow_graph_are_eliminated(path):
+    """The most vertices of a ring, no two of them adjacent."""
+    ring = sparse.eye_array(1001) + sparse.eye_array(1001, k=1) + sparse.eye_array(1001, k=-1000)
+    problem = Problem.from_qubo(sparse.eye_array(1001), sense="max").subject_to(ring, ub=1)
+    assert agrees(problem, [500], path).nodes == 1
+
+
+def test_the_search_copes_with_thousands_of_short_rows():
+    """They say that the pairs of 22 things are in one order. The objective hides the best."""
+    pairs = {pair: k for k, pair in enumerate(combinations(range(22), 2))}
+    rows = [
+        {pairs[a, b]: 1, pairs[b, c]: 1, pairs[a, c]: -1} for a, b, c in combinations(range(22), 3)
+    ]
+    place = np.random.default_rng(0).permutation(22)
+    x = np.array([place[a] < place[b] for a, b in pairs])
+    problem = Problem.from_qubo(np.diag(1 - 2.0 * x)).subject_to(rows, 0, 1)
+    presolve, found = Presolve(problem, Clock()), []
+    runs = TabuRuns(Tabu(presolve.reduced, presolve.sides), 0, [], found.append)
+    runs.run(Clock())
+    assert presolve.invert(found[0]).tolist() == x.tolist()
+
+
+def test_rows_that_no_fraction_satisfies_are_refuted_at_the_root(path):
+    weights = np.random.default_rng(0).integers(1, 51, 60)
+    light = ubqp.load("gen-dense-60").subject_to(weights, ub=np.sort(weights)[:30].sum())
+    assert agrees(light.subject_to(np.ones(60), 31), [], path, gap=0).nodes == 1
+
+
+def test_a_range_is_bounded_by_the_product_of_its_sides():
+    """The least cut of a complete graph whose parts differ by at most 4 is 8 times 12."""
+    complete = Problem.from_graph(np.ones((20, 20)) - np.eye(20), "min")
+    assert 95.9 < ubqp.relax(complete.subject_to(np.ones(20), -4, 4)).bound <= 96
+
+
+def test_relax_takes_no_more_items_than_fit():
+    problem = Problem.from_qubo(np.eye(30), sense="max").subject_to(100 + np.arange(30), ub=1120)
+    assert 10 <= ubqp.relax(problem).bound < 10.01
+
+
+def test_a_long_row_keeps_its_proof_within_what_the_verifier_takes(monkeypatch):
+    monkeypatch.setattr(products, "PRODUCTS", replace(products.PRODUCTS, entries=300))
+    sides = knapsack()[0]._sides
+    pricing, V = products.Pricing(sides, 61, np.zeros(0, int)), np.ones((61, 1), np.float32)
+    pricing.separate(V, 1.0, np.random.default_rng(0))
+    assert len(pricing.keys) == 4
 
 
 def test_with_no_time_at_all_the_empty_knapsack_is_known():
     problem = Problem.from_qubo(-np.eye(50)).subject_to(np.arange(1, 51), ub=60)
-    assert constrained.ConstrainedRun(problem, Request(0), []).result().value == 0
+    assert Run(problem, Request(0), []).result().value == 0
 
 
 @pytest.mark.parametrize("make", [Problem.from_qubo, Problem.from_graph])
@@ -162,17 +206,6 @@ def test_a_row_that_never_holds_is_named_and_needs_no_time(make, path, caplog):
     assert solve(problem, 0, output=path).status == "infeasible"
     assert "the constraint 'two' can never hold" in caplog.text
     verify(problem, path)
-
-
-def test_a_round_that_was_ended_is_followed_even_if_its_blocker_is_then_beaten():
-    problem = Problem.from_qubo(np.diag([1.0] * 29 + [50]), sense="max").subject_to([1] * 30, ub=1)
-    run = constrained.ConstrainedRun(problem, Request(gap=0), [])
-    first = run.start_round((0.125,))
-    first.incumbent.offer(np.r_[1, 1, -np.ones(28)])
-    first.incumbent.end_if_blocked()
-    first.incumbent.offer(np.r_[-np.ones(29), 1])
-    assert first.clock.expired() and not first.incumbent.blocked
-    assert run.next_round().problem.penalties == (0.5,)
 
 
 def test_initial_target_and_solutions_keep_to_the_rows():

@@ -9,8 +9,8 @@ import pytest
 from scipy import sparse
 
 from ubqp import InputError, Problem, Rejected, load, solve, verify
-from ubqp._verify.constraints import feasible_values, penalised
 from ubqp._verify.identity import outline
+from ubqp._verify.penalties import penalised
 
 PAIRS = Path(__file__).parents[1] / "version-4/pairs.json"
 
@@ -19,9 +19,9 @@ def choice(n, most):
     return load(f"gen-dense-{n}").subject_to(np.ones(n), ub=most)
 
 
-@pytest.fixture(params=[12, 22, 30], ids=["listed", "eliminated", "by a tree"])
+@pytest.fixture(params=[12, 22, 40], ids=["listed", "enumerated", "by a tree"])
 def stored(request, tmp_path):
-    problem, path = choice(request.param, 3), tmp_path / "best.json"
+    problem, path = choice(request.param, request.param // 4), tmp_path / "best.json"
     assert solve(problem, gap=0, output=path).status == "optimal"
 
     def check(of=problem, **changes):
@@ -36,12 +36,14 @@ def stored(request, tmp_path):
 
 def test_a_proof_does_not_pass_for_other_constraints(stored, monkeypatch):
     problem, record, check = stored
-    for other in (choice(problem.n, 4), load(f"gen-dense-{problem.n}")):
+    for other in (choice(problem.n, problem.n // 2), load(f"gen-dense-{problem.n}")):
         with pytest.raises(Rejected, match="the constraints differ"):
             check(other)
         with monkeypatch.context() as patch:  # as if the forger had changed every digest
             patch.setattr(Problem, "_fingerprint", record["problem"])
-            with pytest.raises(Rejected, match=r"proves only|misses its bound|do not fit|too many"):
+            with pytest.raises(
+                Rejected, match=r"proves only|misses its|semidefinite|too many|ignores"
+            ):
                 check(other, outline=outline(other))
 
 
@@ -67,20 +69,21 @@ def test_a_feasible_problem_cannot_be_called_infeasible(stored):
 @pytest.mark.parametrize(
     ("penalties", "cause"),
     [
-        ([2.0**-20], "proves only|misses its bound|not semidefinite"),
-        ([3.0], "no power of two"),
-        ([-4.0], "no power of two"),
-        ([2.0**-1070], "no power of two"),
-        ([4.0, 4.0], "do not fit"),
+        ([2.0**-20] * 2, "proves only|misses its bound|not semidefinite"),
+        ([3.0] * 2, "no power of two"),
+        ([-4.0] * 2, "no power of two"),
+        ([2.0**-1070] * 2, "no power of two"),
+        ([4.0], "do not fit"),
         (None, "malformed"),
-        (..., "proves only|do not fit|too many variables"),
+        (..., "lacks the step"),
     ],
 )
-def test_other_penalties_do_not_bear_the_bound_out(stored, penalties, cause):
-    _, record, check = stored
-    if penalties is not ... or "penalties" in record:
-        with pytest.raises(Rejected, match=cause):
-            check(penalties=penalties)
+def test_other_penalties_do_not_bear_the_bound_out(penalties, cause, path):
+    stored = PAIRS.with_name("rows-finished.json")
+    record = json.loads(stored.read_text()) | {"penalties": penalties}
+    path.write_text(json.dumps({key: own for key, own in record.items() if own is not ...}))
+    with pytest.raises(Rejected, match=cause):
+        verify(load(stored.with_suffix(".problem")), path)
 
 
 def test_the_variables_may_come_in_another_order(tmp_path):
@@ -153,9 +156,3 @@ def test_penalties_are_exact_or_refused(A, cause):
     else:
         constant, terms, _ = penalised(problem, [1.0])
         assert constant + terms.at_all_ones() == 2 - (2**26 - 1) ** 2
-
-
-@pytest.mark.parametrize(("kind", "points"), [("qubo", [1, 3]), ("spin", [3])])
-def test_the_largest_rows_are_enumerated_with_no_overflow(kind, points):
-    problem = with_rows(kind, [[2**62 - 1, 1]], [2**62 - 1], [2**62])
-    assert feasible_values(problem)[0].tolist() == points

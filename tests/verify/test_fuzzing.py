@@ -20,7 +20,7 @@ def pool():
 def test_the_originals_are_true_and_of_every_kind(pool):
     assert all(fuzzing.is_true(original, original.record) for original in pool)
     kinds = {"tree", "cholesky", "termwise", "enumeration", "probabilistic", "reductions"}
-    kinds |= {"constrained", "penalties", "infeasible", "solutions"}
+    kinds |= {"constrained", "penalties", "products", "infeasible", "solutions"}
     kinds |= {f"{way} line" for way in files.BOUNDS | files.STEPS}
     kinds |= {f"version {version}" for version in files.RESULT_VERSIONS}
     assert set().union(*(original.kinds for original in pool)) == kinds

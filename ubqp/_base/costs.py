@@ -20,6 +20,8 @@ CACHED_SPINS = 100_000  # whose replicas fit in the cache
 TABLE_BYTE = 1e-10  # seconds to fill a byte of a table, in the elimination of a spin
 TABLE_STEP = 3e-5  # and what Python adds for each spin, to lay it out and to walk back
 
+WALK_STEP = 1e-9  # for an entry of a side, in the enumeration of feasible points
+
 LONGEST_CALL = 0.01  # of a kernel, between two looks at the clock
 ROUND_OVERHEAD = 1e-4  # what Python adds to an update of the multipliers
 NODE_OVERHEAD = 1e-3  # and to a node of the tree
@@ -54,6 +56,15 @@ def chain_flip(entries: float, scanned: float, slack_entries: float) -> float:
     return 6e-8 + 2e-9 * entries + 2e-10 * scanned + 8e-9 * slack_entries
 
 
+def tabu_flip(spins: int, entries: float) -> float:
+    """Choosing a spin, and updating its neighbours and its sides."""
+    return 5e-8 + 1e-9 * spins + 1.5e-9 * entries
+
+
+def point_value(spins: int) -> float:
+    return 2e-9 * spins + 2 * spins**2 / DENSE_FLOPS
+
+
 def lagrangian_step(rows: int, entries: int, literals: int, width: int) -> float:
     """One step with inequalities. Each literal reads one row of the factor and writes another."""
     return width * (8e-10 * rows + 3e-11 * entries + 1e-10 * literals)
@@ -72,6 +83,11 @@ def newton_step(rows: int) -> float:
 def hypermetric_search(rows: int, trials: int) -> float:
     """Forming X, and scanning some thirty of its rows in each trial."""
     return 2e-9 * rows**2 + trials * (3e-7 + 1.5e-9 * rows)
+
+
+def product_search(pairs: int) -> float:
+    """Each of these pairs of a side and a spin."""
+    return 1e-4 + 4e-9 * pairs
 
 
 def cycle_search(edges: int) -> float:

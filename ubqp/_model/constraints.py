@@ -14,9 +14,7 @@ from ubqp._base.errors import InputError
 
 from .written import Number, level, multiples
 
-# Sums over all rows: of their squared sizes, so that floats hold the penalties exactly; and of
-# their squared lengths, which count the penalties' terms.
-MOST_SIZE, MOST_TERMS = 2**52, 25 * 10**6
+LARGEST = 2**60  # the sum of a row's sizes, so that int64 holds all that is made of it
 
 
 class Row(NamedTuple):
@@ -72,7 +70,6 @@ class Constraints:
 
     @classmethod
     def of(cls, rows: Sequence[WholeRow], n: int) -> Self:
-        check_sizes(rows)
         coefficients, lower, upper, names = zip(*rows, strict=True)
         entries = np.fromiter(chain.from_iterable(row.values() for row in coefficients), np.int64)
         columns = np.fromiter(chain.from_iterable(coefficients), np.int64)
@@ -127,21 +124,11 @@ def _in_integers(row: Row, name: str, binary: bool) -> WholeRow | None:
     upper = least + step * int((min(high, most) - least) // step)
     if lower > upper:
         return never
-    return None if (lower, upper) == (least, most) else WholeRow(whole, lower, upper, name)
-
-
-def check_sizes(rows: Sequence[WholeRow]) -> None:
-    sizes = [sum(map(abs, row.coefficients.values())) for row in rows]
-    if sum(size**2 for size in sizes) > MOST_SIZE:
+    if (lower, upper) == (least, most):
+        return None
+    if size > LARGEST:
         raise InputError(
-            f"the constraint {rows[sizes.index(max(sizes))].name} has too many digits: as whole "
-            f"numbers, the coefficients of a row may add up to {math.isqrt(MOST_SIZE):,}, and "
-            "less if many rows are so large; use a mixed-integer solver"
+            f"the constraint {name} is exact, and its numbers span too many digits: as whole "
+            f"numbers its coefficients add up to 2^{math.log2(size):.0f}, and the limit is 2^60"
         )
-    lengths = [len(row.coefficients) for row in rows]
-    if sum(length**2 for length in lengths) > MOST_TERMS:
-        raise InputError(
-            f"the constraint {rows[lengths.index(max(lengths))].name} has {max(lengths):,} "
-            f"variables, and the rows' squared lengths may add up to {MOST_TERMS:,}; use a "
-            "mixed-integer solver"
-        )
+    return WholeRow(whole, lower, upper, name)

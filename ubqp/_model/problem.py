@@ -15,7 +15,7 @@ from scipy import sparse
 from ubqp._base.display import Summary
 from ubqp._base.errors import InputError, check_choice, check_path
 
-from .constraints import Constraints, Row, WholeRow, check_sizes, is_symmetric, whole_rows
+from .constraints import Constraints, Row, WholeRow, is_symmetric, whole_rows
 from .edges import Weight, edges_of
 from .exact import exact_sum
 from .foreign import OTHERS, type_name
@@ -25,6 +25,7 @@ from .pauli import pauli_terms
 from .reals import check_sums, real_array
 from .rows import given_rows
 from .saved import read_saved, save
+from .sides import Sides
 from .solutions import checked, exact_values
 from .spins import SpinForm, spin_form
 from .terms import Terms, added_up, upper_triangle, with_linear
@@ -273,6 +274,10 @@ class Problem(Summary):
     def _constraints(self) -> Constraints | None:
         return Constraints.of(self._whole_rows, self.n) if self._batches else None
 
+    @cached_property
+    def _sides(self) -> Sides | None:
+        return Sides.of(self._constraints, self._form.binary) if self._constraints else None
+
     @property
     def _whole_rows(self) -> list[WholeRow]:
         return [row for batch in self._batches for row in batch]
@@ -330,14 +335,14 @@ class Problem(Summary):
         """
         if not (new := tuple(rows)):
             return self
-        check_sizes(new)
         problem, form, batches = self._with(instance=""), self._form, list(self._batches)
         if form.symmetric and not all(is_symmetric(row, form.binary) for row in new):
             form = replace(form, symmetric=False)
         while batches and len(batches[-1]) <= 2 * len(new):
             new = batches.pop() + new
         vars(problem).update(_batches=(*batches, new), _form=form)
-        vars(problem).pop("_constraints", None)
+        for cached in ("_constraints", "_sides"):
+            vars(problem).pop(cached, None)
         return problem
 
     def _with_sense(self, sense: str, factor: int = 1) -> Self:

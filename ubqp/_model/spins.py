@@ -19,8 +19,8 @@ class DualBound:
 
     `kind` is "cholesky" (proved by factorising Diag(y) - A), "probabilistic" (the same claim,
     tested by `steps` Chebyshev steps), "termwise" (Gershgorin's bound), "enumeration", or "tree"
-    (branch and bound, whose leaves are kept elsewhere). With `penalties`, one for each constraint,
-    the reason is about the penalised problem.
+    (branch and bound, whose leaves are kept elsewhere). With `penalties`, it is taken over from a
+    result of version 4, and the reason is about the penalised problem.
     """
 
     kind: str
@@ -46,10 +46,10 @@ class SpinForm:
     binary: bool
     error: float
     termwise: Fraction  # the bound that gives every term its best value, maximised
+    least: Fraction  # and the sum of their worst values
     lattice: tuple[Fraction, Fraction] | None  # maximised values lie in base + step * integers
     whole: bool  # all weights are multiples of 1/256
     symmetric: bool  # flipping all of the user's variables surely keeps the value
-    slack_bits: range = range(0)  # the spins that were added for stated inequalities
 
     @property
     def size(self) -> int:
@@ -99,6 +99,7 @@ def spin_form(kind: str, Q: sparse.csr_array, h: np.ndarray, offset: float, sign
     total, magnitude, base = exact_sum(w), exact_sum(np.abs(w)), Fraction(offset)
     field, field_magnitude = exact_sum(h), exact_sum(np.abs(h))
     termwise = sign * base + (magnitude + field_magnitude + sign * (total + field)) / 2
+    spread = magnitude + field_magnitude  # between the terms' best values and their worst
     if kind == "cut":  # an edge is cut by (1 - s_i s_j) / 2
         coupling, column, constant = -1 / 4, None, base + total / 2
         pair = 2
@@ -107,7 +108,7 @@ def spin_form(kind: str, Q: sparse.csr_array, h: np.ndarray, offset: float, sign
         pair = 1
     else:
         coupling, column, constant = 1 / 2, h / 2 if h.any() else None, base
-        termwise = sign * base + magnitude + field_magnitude
+        termwise, spread = sign * base + spread, 2 * spread
         pair, base = 4, base + total + field
 
     A = both * (sign * coupling)
@@ -142,6 +143,7 @@ def spin_form(kind: str, Q: sparse.csr_array, h: np.ndarray, offset: float, sign
         binary=kind == "qubo",
         error=error,
         termwise=termwise,
+        least=termwise - spread,
         lattice=lattice,
         whole=scale is not None,
         symmetric=mirrored,

@@ -10,10 +10,11 @@ from ubqp._base import costs
 from ubqp._base.blas import serial_blas
 from ubqp._base.clock import Clock
 
-from . import elimination, semidefinite, termwise
+from . import elimination, enumeration, semidefinite, termwise
 from .node import Job, Outcome, Reason
 
-BOUNDS = termwise.close, elimination.close, semidefinite.close  # the last takes any node
+# The last takes any node.
+BOUNDS = termwise.close, enumeration.close, elimination.close, semidefinite.close
 SETBACKS = Reason.OUT_OF_TIME, Reason.OUT_OF_MEMORY  # of which the loop must hear
 
 

@@ -1,6 +1,7 @@
 """How a node that stays open is split. A step (a, b, sign) sets s_b = sign * s_a.
 
 The pair has the largest (1 - |X_ab|) (w_a w_b)^1.5, where w_a sums the multipliers through a.
+If one of the two is the anchor and constraints bind, the other is chosen by its share in those.
 
 References
 ----------
@@ -27,21 +28,31 @@ MOST_SURE, MOST_IN_DOUBT = 250, 40
 SEARCHED, SEARCH_SECONDS = 23, 0.1  # spins that are set at their best, and the most that may take
 
 
-def on_a_pair(job: Job, relaxation: Tightened) -> list[Path]:
-    """Two spins whose relation is in doubt, and on which many inequalities bear."""
-    V, weight = relaxation.V, relaxation.branching_scores() ** SCORE_POWER
-    if relaxation.objective.ill_conditioned:
+def in_two(job: Job, relaxation: Tightened) -> list[Path]:
+    """On two spins whose relation is in doubt, and on which many inequalities bear."""
+    V, objective, weight = (
+        relaxation.V,
+        relaxation.objective,
+        relaxation.branching_scores() ** SCORE_POWER,
+    )
+    if objective.squares is not None:
         weight[job.remainder.only(job.component.slack_bits)] *= SLACK_WEIGHT
-    if relaxation.uses_hypermetrics:
+    if relaxation.uses_hypermetrics or not len(objective.terms[2]):
         score = (1.001 - np.abs(V @ V.T)) * np.outer(weight, weight)
         np.fill_diagonal(score, -1)
         a, b = divmod(int(score.argmax()), len(V))
     else:  # an edge, so that the graph stays sparse
-        first, second, _ = relaxation.objective.terms
+        first, second, _ = objective.terms
         products = np.einsum("ij,ij->i", V[first], V[second])
         best = ((1.001 - np.abs(products)) * weight[first] * weight[second]).argmax()
         a, b = int(first[best]), int(second[best])
-    return [((min(a, b), max(a, b), sign),) for sign in (1, -1)]
+    if (
+        objective.pricing
+        and max(a, b) == len(V) - 1
+        and (shares := objective.pricing.shares()).any()
+    ):
+        a, b = int(((1.001 - np.abs(V[:-1] @ V[-1])) * shares).argmax()), len(V) - 1
+    return [(job.remainder.step(a, b, sign),) for sign in (1, -1)]
 
 
 class Ranking:

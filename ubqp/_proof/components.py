@@ -11,12 +11,13 @@ from scipy.sparse.csgraph import connected_components
 
 from ubqp._base.kernels.graph import Terms, assemble, matrix_of
 from ubqp._model.exact import exact_sum
+from ubqp._model.sides import Sides, fixing
 from ubqp._model.spins import SpinForm
 from ubqp._search.slack import find_slacks
 from ubqp._verify.files import Path
 
 from .reductions import Reductions
-from .terms import SCALE
+from .terms import SCALE, substituted
 
 SMALLEST = 24  # variables: smaller components are bundled
 MOST_COMPONENTS = 2000
@@ -24,12 +25,33 @@ MOST_COMPONENTS = 2000
 
 @dataclass(frozen=True, eq=False)
 class Remainder:
-    """What is left of a component below a path, and the literal that each spin has become."""
+    """What is left of a component below a path, and the literal that each spin has become.
+
+    `merged` are the literals after the path's own steps. With constraints, the anchor then moves to
+    the last place, and the spins that are forced join it. `sides` are those that can still fail.
+    """
 
     size: int
     constant: Fraction
     terms: Terms
     literals: np.ndarray
+    merged: np.ndarray
+    sides: Sides | None = None
+    empty: bool = False  # the constraints leave no point
+
+    def step(self, a: int, b: int, sign: int) -> tuple[int, int, int]:
+        """The step onwards from the path that sets s_b = sign * s_a, for two of these spins."""
+        own = np.empty(self.size, np.uint32)
+        own[self.literals >> 1] = self.merged ^ (self.literals & 1)
+        if self.constrained:  # a forced spin cannot stand for the anchor
+            own[-1] = self.merged[-1]
+        low, high = sorted(own[[a, b]].tolist())
+        return low >> 1, high >> 1, -sign if (low ^ high) & 1 else sign
+
+    @property
+    def constrained(self) -> bool:
+        """Whether the component has constraints, even if none can still fail."""
+        return self.merged is not self.literals
 
     def invert(self, spins: np.ndarray) -> np.ndarray:
         return np.where(self.literals & 1, -spins[self.literals >> 1], spins[self.literals >> 1])
@@ -57,7 +79,7 @@ class Component:
     spins: np.ndarray
     terms: Terms
     step: Fraction
-    stated_slack: np.ndarray  # a mask
+    sides: Sides | None = None
 
     @property
     def size(self) -> int:
@@ -72,16 +94,21 @@ class Component:
         return float(np.abs(self.terms[2]).sum()) / SCALE
 
     @cached_property
+    def floor(self) -> Fraction:
+        """Below all its values. It stands for the value, and the bound, of no feasible point."""
+        return Fraction(-1.01 * self.mass - 1e-320 if self.terms[2].any() else -1)
+
+    @cached_property
     def slack_bits(self) -> np.ndarray:
         """A mask of the spins that only take up the slack of a penalised inequality."""
-        if self.stated_slack.any():
-            return self.stated_slack
         mask = np.zeros(self.size, bool)
         for slack in find_slacks(matrix_of(assemble(self.size, *self.terms))):
             mask[slack.spins] = True
         return mask
 
     def value(self, spins: np.ndarray) -> Fraction:
+        if self.sides and not self.sides.hold(spins):
+            return self.floor
         i, j, w = self.terms
         return exact_sum(w * (spins[i] * spins[j])) / SCALE
 
@@ -91,13 +118,24 @@ class Component:
         return self.base + self.step * math.floor((bound - self.base) / self.step)
 
     def remainder(self, path: Path) -> Remainder:
-        (i, j, w), literals = self.terms, literal_map(self.size, path)
-        first, second = literals[2 * i], literals[2 * j]
-        w = np.where((first ^ second) & 1, -w, w)
-        first, second = first >> 1, second >> 1
-        apart = first != second
-        terms = first[apart], second[apart], w[apart]
-        return Remainder(self.size - len(path), exact_sum(w[~apart]) / SCALE, terms, literals[::2])
+        size, literals, merged, sides, empty = self._below(path)
+        return Remainder(size, *substituted(self.terms, literals), literals, merged, sides, empty)
+
+    def literals(self, path: Path) -> np.ndarray:
+        return self._below(path)[1]
+
+    def _below(self, path: Path) -> tuple[int, np.ndarray, np.ndarray, Sides | None, bool]:
+        size, merged = self.size - len(path), literal_map(self.size, path)[::2]
+        if self.sides is None:
+            return size, merged, merged, None, False
+        anchor, spins = merged[-1], merged >> 1
+        others = np.where(spins > anchor >> 1, merged - 2, merged)
+        literals = np.where(spins == anchor >> 1, 2 * size - 2 + (merged ^ anchor), others)
+        sides = self.sides.moved(literals, size)
+        if (signs := sides.forced(size)) is not None and signs.any():
+            onward, size = fixing(signs)
+            literals, sides = onward[literals >> 1] ^ (literals & 1), sides.moved(onward, size)
+        return size, literals, merged, sides.or_none(), signs is None
 
 
 def literal_map(size: int, path: Path) -> np.ndarray:
@@ -113,7 +151,10 @@ def literal_map(size: int, path: Path) -> np.ndarray:
 def label_components(reduced: Reductions) -> np.ndarray:
     """For each variable, the number of its connected component, or of a bundle of small ones."""
     (i, j, _), n = reduced.terms, reduced.variables
-    edges = sparse.coo_array((np.ones(np.count_nonzero(j < n)), (i[j < n], j[j < n])), shape=(n, n))
+    i, j = i[j < n], j[j < n]
+    if sides := reduced.sides:  # each joins its first spin to the others
+        i, j = np.r_[i, sides.spins[sides.start[sides.owners]]], np.r_[j, sides.spins]
+    edges = sparse.coo_array((np.ones(len(i)), (i, j)), shape=(n, n))
     _, components = connected_components(edges, directed=False)
     sizes = np.bincount(components)
     bundle = max(SMALLEST, n // MOST_COMPONENTS)
@@ -124,15 +165,17 @@ def label_components(reduced: Reductions) -> np.ndarray:
 
 def split(reduced: Reductions, labels: np.ndarray, form: SpinForm) -> list[Component]:
     step = form.lattice[1] if form.lattice else Fraction(0)
-    slack = np.isin(reduced.kept, form.slack_bits)
     (i, j, w), n, count = reduced.terms, reduced.variables, labels.max(initial=-1) + 1
     anchor, place = np.arange(n, len(reduced.kept)), np.zeros(n + 1, np.uint32)
     components: list[Component] = []
+    homes = labels[reduced.sides.spins[reduced.sides.start[:-1]]] if reduced.sides else labels
     for members, own in zip(_places(labels, count), _places(labels[i], count), strict=True):
         spins = np.r_[members, anchor]
         place[spins] = np.arange(len(spins))
         terms = place[i[own]], place[j[own]], w[own]
-        components.append(Component(len(components), spins, terms, step, slack[spins]))
+        sides = reduced.sides and reduced.sides.only(homes == len(components)).or_none()
+        sides = sides and sides.moved(2 * place, len(spins))
+        components.append(Component(len(components), spins, terms, step, sides))
     return components
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ubqp._base import costs
 from ubqp._base.clock import Clock
-from ubqp._base.kernels.graph import assemble
+from ubqp._base.kernels.graph import Terms, assemble
 from ubqp._sdp.cholesky import OutOfReach, OutOfTime
 from ubqp._sdp.cuts.tightened import least_work
 from ubqp._verify.elimination import Elimination
@@ -21,6 +21,7 @@ from .buckets.plan import CACHED_TABLE, Gains, Plan, memory_budget
 from .buckets.tables import Tables
 from .buckets.walks import best_bits
 from .node import Job, Node, Outcome, Reason
+from .penalties import Penalties, expressible
 from .terms import SCALE
 
 FIRST_KEPT = 2**26  # bytes of gains that are kept in case the optimum is not in hand
@@ -37,7 +38,14 @@ def close(job: Job, clock: Clock) -> Outcome | None:
     elimination_limit = max(
         min(job.elimination_limit, job.budget), least_work(rest.size, 2 * len(rest.terms[2]))
     )
-    plan, threads = _plan(job, elimination_limit, clock), job.threads
+    terms, penalties = rest.terms, None
+    if rest.sides:  # a root may be lucky, and have an optimum that keeps the other constraints
+        if job.node.path and not expressible(rest.sides).all():
+            return None
+        penalties = Penalties.of(rest.sides, rest.size, -float(job.component.floor))
+        i, j, w = map(np.concatenate, zip(terms, penalties.terms, strict=True))
+        terms = i, j, w
+    plan, threads = _plan(job, terms, elimination_limit, clock), job.threads
     if plan is None or plan.seconds / threads > clock.left():
         return _declined(job, math.inf)
     seconds = plan.seconds
@@ -52,15 +60,21 @@ def close(job: Job, clock: Clock) -> Outcome | None:
         job.await_threads()
     try:
         most, bits, tables = _best_pass(plan, threads, _paced(clock))
-        node_bound = job.node_bound(bound_of(plan, most), certificate_of(plan))
+        bound, certificate = bound_of(plan, most), certificate_of(plan)
+        if penalties:
+            bound += penalties.constant
+            certificate = replace(certificate, products=penalties.products)
+        node_bound = job.node_bound(bound, certificate)
         if node_bound.value > job.incumbent.value:
-            if plan.table_bytes.sum() > memory_budget() and not pending:
+            if plan.table_bytes.sum() > memory_budget() and not (pending or penalties):
                 # The walk back would take several more passes. The search may well be quicker.
                 return replace(
                     outcome, reason=Reason.PAUSED, open=[Node(job.node.path, node_bound)]
                 )
             spins = plan.spins_of(_traced(tables, bits, threads, clock))
             outcome.incumbent = job.incumbent.improved(job.component, rest.invert(spins))
+            if node_bound.value > outcome.incumbent.value:
+                return _declined(job, math.inf)
     except OutOfReach:  # the tree may still use what time there is
         if clock.expired():
             return Outcome(Reason.OUT_OF_TIME, job.incumbent, open=[job.node])
@@ -113,18 +127,18 @@ def _best_pass(plan: Plan, threads: int, clock: Clock) -> tuple[int, np.ndarray,
         return max(found, key=itemgetter(0))
 
 
-def _plan(job: Job, elimination_limit: float, clock: Clock) -> Plan | None:
+def _plan(job: Job, terms: Terms, elimination_limit: float, clock: Clock) -> Plan | None:
     """Exact gains are worked out only if the order leaves hope."""
     rest, known = job.remainder, job.node.bound.certificate
     if isinstance(known, Elimination) and len(known.order) == rest.size:
         order = known.order.astype(np.int64)
     else:
-        graph = assemble(rest.size, *rest.terms)
+        graph = assemble(rest.size, *terms)
         order, entries = find_order(graph, elimination_limit / costs.TABLE_BYTE, clock)
         least = entries / 2 * costs.TABLE_BYTE
         if least == math.inf or (least > elimination_limit and not job.retry):
             return None
-    return Plan.of(Gains(rest.size, rest.terms), order)
+    return Plan.of(Gains(rest.size, terms), order)
 
 
 def _traced(tables: Tables, bits: np.ndarray, threads: int, clock: Clock) -> np.ndarray:

@@ -29,13 +29,16 @@ from ubqp._base import costs
 from ubqp._base.clock import Clock
 from ubqp._base.kernels.graph import assemble, matrix_of, signed_components
 from ubqp._base.kernels.jit import Rows, rows_of
-from ubqp._model.exact import as_integers, common_divisor, exact_sum
+from ubqp._model.exact import as_integers, common_divisor
 from ubqp._model.problem import Problem
+from ubqp._model.sides import fixing
 from ubqp._sdp.cholesky import OutOfTime
+from ubqp._verify.files import Step
 from ubqp._verify.flow import Flow, Pins
+from ubqp._verify.sides import Forced
 
 from .maxflow import BITS, max_flow
-from .terms import SCALE, ExactProblem, exact_problem
+from .terms import ExactProblem, exact_problem, substituted
 from .warm_flow import warm_flow
 
 
@@ -59,9 +62,9 @@ FLOW = Parameters()
 class FixedSpins:
     """The step that merges the spins which a certificate fixes into the anchor."""
 
-    def __init__(self, before: ExactProblem, certificate: Flow | Pins) -> None:
+    def __init__(self, before: ExactProblem, certificate: Step) -> None:
         self.certificate, self._anchored = certificate, before.anchored
-        self._signs, (i, j, w), n = certificate.signs, before.terms, before.variables
+        self._signs, (i, j, _), n = certificate.signs, before.terms, before.variables
         self._leaders = np.full(n, n)  # the spin relative to which each one's value is taken
         if isinstance(certificate, Pins):
             edges = sparse.coo_array(
@@ -71,15 +74,11 @@ class FixedSpins:
             pins, pin_of = np.flatnonzero(self._signs), np.full(count, n)
             pin_of[component[pins]] = pins
             self._leaders = pin_of[component]
-        free = np.r_[self._signs == 0, False]
-        x, anchor = np.r_[self._signs, 1] + free, int(free.sum())
-        place = np.where(free, np.cumsum(free) - 1, anchor).astype(np.uint32)
-        w, left = w * (x[i] * x[j]), free[i] | free[j]
-        i, j = place[i[left]], place[j[left]]
-        terms = np.minimum(i, j), np.maximum(i, j), w[left]
-        self.after = ExactProblem(
-            anchor, True, terms, before.constant + exact_sum(w[~left]) / SCALE
-        )
+        literals, size = fixing(self._signs)
+        constant, (i, j, w) = substituted(before.terms, literals)
+        terms, sides = (np.minimum(i, j), np.maximum(i, j), w), before.sides
+        sides = sides and sides.moved(literals, size).or_none()
+        self.after = ExactProblem(size - 1, True, terms, before.constant + constant, sides)
 
     def apply(self, spins: np.ndarray) -> np.ndarray:
         spins = spins if self._anchored else np.append(spins, np.int8(1))
@@ -92,12 +91,25 @@ class FixedSpins:
         return whole if self._anchored else whole[:-1]
 
 
-def fix_by_flows(problem: Problem, clock: Clock) -> list[FixedSpins]:
-    """The steps, which are none where a look at the graph shows that a flow cannot help."""
-    graph, steps = rows_of(problem._form.A), list[FixedSpins]()
-    if clock.left() < costs.max_flow(len(graph[1])) or not _may_help(graph, problem.n):
+def forced_step(problem: Problem) -> Forced:
+    """Of a problem whose constraints do not contradict each other outright."""
+    signs = problem._sides and problem._sides.forced(problem.n + 1)
+    assert isinstance(signs, np.ndarray)
+    return Forced(signs)
+
+
+def fix_by_flows(
+    problem: Problem, clock: Clock, forced: FixedSpins | None = None
+) -> list[FixedSpins]:
+    """The steps after any that constraints have `forced`. None, if a look shows that none helps."""
+    graph, variables, steps = rows_of(problem._form.A), problem.n, list[FixedSpins]()
+    if forced:
+        graph, variables = assemble(forced.after.size, *forced.after.terms), forced.after.variables
+    if clock.left() < costs.max_flow(len(graph[1])) or not (
+        variables and _may_help(graph, variables)
+    ):
         return []
-    exact = exact_problem(problem)
+    exact = forced.after if forced else exact_problem(problem)
     survey = _Survey.of(exact)  # anew, since a tiny weight may have vanished from the floats
     with suppress(OutOfTime):
         for find in (_pins, _roof_dual, _minimum_cut):

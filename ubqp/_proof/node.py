@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ubqp._sdp.cuts.tightened import Start
+from ubqp._sdp.cuts.start import Start
 from ubqp._verify.files import Certificate, NodeBound, Path
 
 from .components import Component, Remainder
@@ -75,9 +75,11 @@ class Job:
     def remainder(self) -> Remainder:
         return self.component.remainder(self.node.path)
 
-    def node_bound(self, bound: Fraction, certificate: Certificate) -> NodeBound:
-        """From a bound on the terms of the remainder."""
-        attainable = self.component.attainable(self.remainder.constant + bound)
+    def node_bound(self, bound: Fraction | None, certificate: Certificate) -> NodeBound:
+        """From a bound on the terms of the remainder; None if it has no feasible point."""
+        attainable = self.component.floor
+        if bound is not None:
+            attainable = self.component.attainable(self.remainder.constant + bound)
         return NodeBound(self.component.number, self.node.path, attainable, certificate)
 
 

@@ -6,6 +6,7 @@ x is a null vector of that matrix. If it is positive definite without its last r
 no s can do better. Nothing is left to round, so errors need only stay below its eigenvalues.
 """
 
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -27,10 +28,15 @@ def optimum_bound(
 ) -> NodeBound | None:
     """May raise OutOfReach."""
     x = job.remainder.apply(incumbent.spins)
-    if x is None:
+    if x is None or incumbent.value == job.component.floor:
         return None
     state = relaxation.state().tight_at(x)
-    total = relaxation.with_slacks(state)
+    objective, sides = relaxation.objective, job.remainder.sides
+    if objective.pricing and sides:
+        if sides.widths[np.isin(sides.numbers, objective.equations.sides)].any():
+            return None  # the square of a narrow range does not vanish at x
+        state = replace(state, products=objective.pricing.tight_at(state.products, x))
+    total = objective.with_equations(relaxation.with_slacks(state))
     D, prover = x * (total.A @ x), Prover(total.A[:-1, :-1], Fraction(0))
     room = ROOM * prover.margin * D.max() + 2 * rounding_noise(0, total.terms, total.mass)
     if not (D.min() >= 0 and (dual := prover.prove(D[:-1] - room, clock))):
@@ -38,5 +44,5 @@ def optimum_bound(
     assert dual.y is not None
     if not (dual.y < D[:-1] - room / 2).all():  # the prover raises entries that are tiny
         return None
-    certificate = Optimum(x, certificate_of(np.r_[dual.y, 0], state))
+    certificate = Optimum(x, certificate_of(np.r_[dual.y, 0], state, objective.equations))
     return NodeBound(job.component.number, job.node.path, incumbent.value, certificate)

@@ -42,6 +42,7 @@ class Reductions:
         place = np.zeros(self.size, np.uint32)
         place[self.kept] = np.arange(len(self.kept))
         self.terms = place[i], place[j], w
+        self.sides = problem.sides and problem.sides.moved(2 * place, len(self.kept))
 
     def apply(self, spins: np.ndarray) -> np.ndarray:
         return spins[self.kept]

@@ -4,6 +4,7 @@ import math
 import time
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from operator import itemgetter
 
 import numpy as np
 
@@ -13,12 +14,14 @@ from ubqp._base.kernels.graph import climb
 from ubqp._model.spins import EPS, DualBound
 from ubqp._sdp.cholesky import OutOfMemory, OutOfTime
 from ubqp._sdp.cuts.bound import Fixed
-from ubqp._sdp.cuts.objective import objective_of
+from ubqp._sdp.cuts.equations import objective_under
+from ubqp._sdp.cuts.products import PRODUCTS
 from ubqp._sdp.cuts.tightened import ASCENT, Tightened
 from ubqp._sdp.prover import Prover
+from ubqp._search.tabu import Manner, Tabu
 from ubqp._verify.files import NodeBound, Path
 
-from .branching import Ranking, on_a_pair
+from .branching import Ranking, in_two
 from .node import Job, Outcome, Reason
 from .optimum import optimum_bound
 from .starts import certificate_of, inherited_start, waiting_node
@@ -36,6 +39,7 @@ class Parameters:
     least_rounds: int = 2  # below the root
     most_rounds: int = 40
     failures: int = 6  # attempts to close a node, after which it branches
+    bottom: float = 1e6  # times the floor: an estimate so low shows multipliers that run away
     forgetting: float = 0.6  # by which the loss of a failed attempt fades in each round
     # An attempt costs several rounds. It waits while the headroom, the target less the estimate, is
     # under `ample` row norms and a round still adds the share `growing` to it.
@@ -55,6 +59,8 @@ class Parameters:
     rounding_every: int = 4
     hyperplanes: int = 4
     climbs: int = 10
+    hopeless: float = 1e4  # the stiffest while nothing is feasible, since the bound has far to fall
+    repairs: int = 2  # with constraints: the flips of a tabu search, for each spin
     # Estimated seconds between two proved bounds of a node, and the rounds' worth kept for the last
     shortest_slice: float = 0.3
     longest_slice: float = 5.0
@@ -85,14 +91,15 @@ class _Work:
         self.incumbent, self.clock = job.incumbent, clock
         stream = [job.seed, component.number, len(node.estimates), hash(node.path) % 2**32]
         terms = *rest.terms[:2], rest.terms[2] / SCALE
-        start = inherited_start(component.size, node)
-        self.objective = objective_of(rest.size, terms, start.squares, cold=start.V is None)
+        start = inherited_start(job)
+        self.objective = objective_under(rest.size, terms, rest.sides, start)
         self.relaxation = Tightened(self.objective, start, stream)
         self.relaxation.estimates += node.estimates
         self.constant, self.rounds, self.failures = rest.constant, 0, 0
         self.bound = node.bound  # the lowest so far
         self.last_dual: tuple[Prover, DualBound] | None = None  # the last in this slice
         self.loss = 0.0  # by how much the provable bound was last seen to exceed the estimate
+        self._tabu = rest.sides and Tabu(self.objective.graph, rest.sides)
         self.began = time.perf_counter()
 
     @property
@@ -108,6 +115,8 @@ class _Work:
                 self.failures = 0
             if len(self.estimates) % NODE.rounding_every == 0:
                 self._round()
+            hopeless = self.incumbent.value == self.component.floor
+            self.relaxation.stiffness.most = NODE.hopeless if hopeless else PRODUCTS.stiffest
             if proved := self._try_to_close():
                 return Outcome(Reason.CLOSED, self.incumbent, closed=[proved], nodes=1)
             if self._slice_is_over() and not self._stalled():
@@ -180,9 +189,11 @@ class _Work:
         patience: float = (
             NODE.deflated_patience if self.objective.ill_conditioned else NODE.patience
         )
-        if self.failures >= NODE.failures:
+        if self.failures >= NODE.failures or not excess > NODE.bottom * self.component.floor:
             return True
-        if self.objective.crawling and len(estimates) < NODE.most_rounds:
+        if (self.objective.crawling or self.relaxation.stiffness.crawling) and len(
+            estimates
+        ) < NODE.most_rounds:
             return False
         if self.node.path:
             if not NODE.least_rounds < len(estimates) <= NODE.most_rounds:
@@ -216,15 +227,24 @@ class _Work:
         planes = self.relaxation.rng.standard_normal((NODE.hyperplanes, V.shape[1]), np.float32)
         planes[0] = V[-1]  # the anchor, if there is one
         candidates = np.where(planes @ V.T < 0, np.int8(-1), np.int8(1))
-        values = [climb(graph, spins, NODE.climbs) / 2 for spins in candidates]
-        if max(values) > float(self.incumbent.value - self.constant):
-            spins = self.job.remainder.invert(candidates[np.argmax(values)])
+        if self._tabu:
+            flips, rng = NODE.repairs * len(V), self.relaxation.rng
+            runs = (
+                self._tabu.run(spins, flips, Manner.drawn(len(V), rng), rng, self.clock)
+                for spins in candidates[::2]
+            )
+            found = [(value / 2, spins) for value, spins in runs]
+        else:
+            found = [(climb(graph, spins, NODE.climbs) / 2, spins) for spins in candidates]
+        value, spins = max(found, key=itemgetter(0))
+        if value > float(self.incumbent.value - self.constant):
+            spins = self.job.remainder.invert(spins)
             self.incumbent = self.incumbent.improved(self.component, spins)
 
     def _prove(self, fixed: Fixed, bound: float) -> NodeBound | None:
         if dual := fixed.prove(bound, self.clock):
             self.last_dual = fixed.prover, dual
-            certificate = certificate_of(dual.y, self.relaxation.state())
+            certificate = certificate_of(dual.y, self.relaxation.state(), self.objective.equations)
             return self.job.node_bound(dual.bound, certificate)
         return None
 
@@ -236,7 +256,7 @@ class _Work:
         usual = self.relaxation.row_norm * max(
             NODE.first_shift, NODE.shift_per_row * self.relaxation.size
         )
-        shift = max(min(NODE.first_shift * excess, usual), fixed.prover.noise)
+        shift = max(min(NODE.first_shift * excess, usual), fixed.prover.noise, math.ulp(0))
         while fixed.least + shift < inherited.value - self.constant:
             if proved := self._prove(fixed, fixed.least + shift):
                 return min(inherited, proved, key=lambda own: own.value)
@@ -261,7 +281,12 @@ class _Work:
 
     def _branches(self) -> list[Path]:
         """A deflated root is often nearly a linear programme, which leaves few spins in doubt."""
-        if self.objective.ill_conditioned and not self.node.path and self.last_dual:
+        if (
+            self.objective.ill_conditioned
+            and not self.node.path
+            and self.last_dual
+            and not self.job.remainder.sides
+        ):
             prover, dual = self.last_dual
             ranking = Ranking(prover.slack(dual), self.relaxation.V)
             self.incumbent = ranking.improve(
@@ -269,4 +294,4 @@ class _Work:
             )
             if paths := ranking.children(float(dual.bound) - self._target()):
                 return paths
-        return on_a_pair(self.job, self.relaxation)
+        return in_two(self.job, self.relaxation)

@@ -5,26 +5,26 @@ from dataclasses import replace
 import numpy as np
 
 from ubqp._sdp.cuts.inequalities import Pool, tidy_hypermetrics
-from ubqp._sdp.cuts.tightened import Start
+from ubqp._sdp.cuts.products import HEAVIEST
+from ubqp._sdp.cuts.start import Start
 from ubqp._sdp.point import unit_rows
 from ubqp._verify.files import Certificate, NodeBound, Path
 from ubqp._verify.optimum import Optimum
 from ubqp._verify.semidefinite import Semidefinite
+from ubqp._verify.sides import OTHER_SIDE, Products
 
-from .components import literal_map
-from .node import Node
-
-HEAVIEST = 1e6  # of a stored multiplier, in its unit; float32 could overflow on a larger one
+from .node import Job, Node
 
 
-def certificate_of(y: np.ndarray | None, start: Start) -> Semidefinite:
+def certificate_of(y: np.ndarray | None, start: Start, equations: Products) -> Semidefinite:
     """Its literals take the narrowest type that holds them, since many node bounds may wait."""
     blocks = [
         (family, literals.astype(np.min_scalar_type(literals.max())), multipliers)
         for family, pool in (("clique", start.hypermetrics), ("cycle", start.cycles))
         for literals, multipliers in pool.blocks()
     ]
-    return Semidefinite(y, blocks, start.unit)
+    products = Products(*map(np.concatenate, zip(start.products, equations, strict=True)))
+    return Semidefinite(y, blocks, start.unit, products)
 
 
 def waiting_node(path: Path, node_bound: NodeBound, state: Start, just_proved: bool) -> Node:
@@ -42,7 +42,7 @@ def _start_of(certificate: Certificate) -> Start:
     blocks = [(family, rows, g * (g < HEAVIEST)) for family, rows, g in certificate.inequalities]
     hypermetrics = Pool.of([(rows, g) for family, rows, g in blocks if family == "clique"])
     cycles = Pool.of([(rows, g) for family, rows, g in blocks if family == "cycle"])
-    return Start(hypermetrics, cycles, certificate.unit, None)
+    return Start(hypermetrics, cycles, certificate.unit, None, products=certificate.products)
 
 
 def _rebuilt(node: Node) -> tuple[Start, int]:
@@ -52,31 +52,40 @@ def _rebuilt(node: Node) -> tuple[Start, int]:
         return own, node.start_depth
     start = _start_of(node_bound.certificate)
     if own is not None:
-        start = replace(start, V=own.V, threshold=own.threshold, squares=own.squares)
+        start = replace(own, hypermetrics=start.hypermetrics, cycles=start.cycles, unit=start.unit)
     return start, len(node_bound.path)
 
 
-def inherited_start(size: int, node: Node) -> Start:
+def inherited_start(job: Job) -> Start:
     """The node's start, taken down the rest of its path."""
-    (start, depth), path = _rebuilt(node), node.path
-    literals = literal_map(size - depth, path[depth:])
+    (start, depth), rest = _rebuilt(job.node), job.remainder
+    earlier = job.component.literals(job.node.path[:depth])
+    own = np.empty((earlier.max() >> 1) + 1, np.uint32)  # the literal that each spin has become
+    own[earlier >> 1] = rest.literals ^ (earlier & 1)
+    literals = np.column_stack([own, own ^ 1]).ravel()
     cycles = start.cycles._replace(literals=literals[start.cycles.literals])
     hypermetrics = start.hypermetrics._replace(
         start=start.hypermetrics.start.copy(), literals=literals[start.hypermetrics.literals]
     )
     tidy_hypermetrics(hypermetrics.start, hypermetrics.literals)
-    V, squares = start.V, start.squares
-    for a, b, sign in path[depth:]:
-        if V is not None:
-            V = _merged(V, a, b, sign)
-            V[a] = unit_rows(V[[a]])[0]
-        if squares is not None:
-            squares = _merged(squares, a, b, sign)
-    return Start(hypermetrics, cycles, start.unit, V, start.threshold, squares)
+    factors = start.products.factors.copy()
+    factors[factors != OTHER_SIDE] = literals[factors[factors != OTHER_SIDE]]
+    products = start.products._replace(factors=factors)
+
+    signs, V, squares, dual = 1 - 2 * (own & 1).astype(np.int8), start.V, start.squares, start.dual
+    if squares is not None:
+        squares = _merged(squares * signs[:, None], own >> 1)
+    if dual is not None:
+        dual = np.bincount(own >> 1, dual)
+    if V is not None:
+        if rest.constrained:  # a spin that was only forced does not move the anchor
+            forced = (rest.literals >> 1 == rest.size - 1) & (rest.merged ^ rest.merged[-1] > 1)
+            signs[earlier[forced] >> 1], signs[-1] = 0, 1
+        V = unit_rows(_merged(V * signs[:, None], own >> 1))
+    return Start(hypermetrics, cycles, start.unit, V, start.threshold, squares, products, dual)
 
 
-def _merged(rows: np.ndarray, a: int, b: int, sign: int) -> np.ndarray:
-    """A copy in which row b has been added to row a, which comes before it."""
-    rest = np.delete(rows, b, axis=0)
-    rest[a] += sign * rows[b]
-    return rest
+def _merged(rows: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """The sum of the rows of each group."""
+    order = np.argsort(groups, kind="stable")
+    return np.add.reduceat(rows[order], np.searchsorted(groups[order], range(groups.max() + 1)))

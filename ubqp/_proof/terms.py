@@ -7,8 +7,8 @@ import numpy as np
 
 from ubqp._base.kernels.graph import Terms
 from ubqp._model.exact import exact_sum
-from ubqp._model.penalised import Penalised
 from ubqp._model.problem import Problem
+from ubqp._model.sides import Sides
 
 SCALE = 8  # weights are held at this times their size, so that even a subnormal one stays exact
 
@@ -23,6 +23,7 @@ class ExactProblem(NamedTuple):
     anchored: bool
     terms: Terms
     constant: Fraction
+    sides: Sides | None = None  # of the constraints, if any can fail
 
     @property
     def size(self) -> int:
@@ -32,14 +33,21 @@ class ExactProblem(NamedTuple):
 def exact_problem(problem: Problem) -> ExactProblem:
     terms, form = exact_terms(problem), problem._form
     all_ones = form.sign * problem._exact_value(np.ones(problem.n))
-    return ExactProblem(problem.n, form.extra, terms, all_ones - exact_sum(terms[2]) / SCALE)
+    constant = all_ones - exact_sum(terms[2]) / SCALE
+    return ExactProblem(problem.n, form.extra, terms, constant, problem._sides)
+
+
+def substituted(terms: Terms, literals: np.ndarray) -> tuple[Fraction, Terms]:
+    """A constant and terms, once each spin has become its literal."""
+    first, second = literals[terms[0]], literals[terms[1]]
+    w = np.where((first ^ second) & 1, -terms[2], terms[2])
+    first, second = first >> 1, second >> 1
+    apart = first != second
+    return exact_sum(w[~apart]) / SCALE, (first[apart], second[apart], w[apart])
 
 
 def exact_terms(problem: Problem) -> Terms:
     """Those of the maximised objective. A QUBO's linear ones stay apart, as sums would round."""
-    if isinstance(problem, Penalised):
-        _, i, j, w = problem.terms
-        return i.astype(np.uint32), j.astype(np.uint32), w
     Q, n = problem.quadratic, problem.n
     share = {"cut": -1 / 2, "spin": 1, "qubo": 1 / 4}[problem.kind]
     i, j, w = np.repeat(np.arange(n), np.diff(Q.indptr)), Q.indices, Q.data * (SCALE * share)

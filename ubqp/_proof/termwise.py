@@ -1,4 +1,4 @@
-"""The bound that gives each pair its best value. It closes a node that has no terms left."""
+"""The bound that gives each pair its best value. It closes a node with no terms or no points."""
 
 from fractions import Fraction
 
@@ -24,7 +24,11 @@ def root_bound(component: Component) -> NodeBound:
 
 def close(job: Job, clock: Clock) -> Outcome | None:
     rest = job.remainder
-    if rest.terms[2].any():
+    if rest.empty:
+        return Outcome(
+            Reason.CLOSED, job.incumbent, [job.node_bound(None, Semidefinite())], nodes=1
+        )
+    if rest.terms[2].any() or rest.sides:
         return None
     incumbent = job.incumbent.improved(job.component, rest.invert(np.ones(rest.size, np.int8)))
     return Outcome(Reason.CLOSED, incumbent, [job.node_bound(Fraction(0), Semidefinite())], nodes=1)

@@ -48,7 +48,7 @@ TREE = Parameters()
 class Tree:
     """It opens the roots, or the leaves of a `stored` proof. Only one thread may use it at a time.
 
-    `x` is the best solution so far. Closed leaves are forgotten, unless it `keeps_leaves`.
+    `x` is the best solution so far, if any. Closed leaves are forgotten, unless it `keeps_leaves`.
     """
 
     def __init__(
@@ -56,7 +56,7 @@ class Tree:
         form: SpinForm,
         fixed: Sequence[FixedSpins],
         reduced: Reductions,
-        x: np.ndarray,
+        x: np.ndarray | None,
         gap: float,
         stored: Proof | None,
         keeps_leaves: bool,
@@ -68,12 +68,12 @@ class Tree:
         self.tolerance = Tolerance(form, gap, sum(component.mass for component in components))
         self.bound, self.work, self.open, self.waiting, self._bytes = reduced.constant, 0.0, 0, 0, 0
         self._turns: list[tuple[float, int]] = []  # waiting components, least served first
-        self._branches = [
-            Branches(
-                own, Best(np.ones(own.size, np.int8), own.base), root_bound(own), TREE.first_retry
-            )
-            for own in components
-        ]
+        self._branches = []
+        for own in components:
+            ones = np.ones(own.size, np.int8)
+            best = Best(ones, own.value(ones) if own.sides else own.base)
+            self._branches.append(Branches(own, best, root_bound(own), TREE.first_retry))
+        self.empty = False  # a component is proved to have no feasible point
         self._seen: np.ndarray | None = None  # a solution that no component can gain from
         self._take_in(x)
         for branches in self._branches:
@@ -82,13 +82,13 @@ class Tree:
                 self._add(branches, Node(path, node_bound))
             self._update_bound(branches)
 
-    def combine(self, x: np.ndarray, value: Fraction) -> np.ndarray:
+    def combine(self, x: np.ndarray | None, value: Fraction) -> np.ndarray | None:
         """Give each component the spins of x if they are better there. Returns the best of all."""
-        if x is self._seen:
+        if x is self._seen and x is not None:
             return x
         self._seen, spins = x, self._take_in(x)
         best = self.reduced.constant + sum(branches.incumbent.value for branches in self._branches)
-        return self._chain.invert(spins) if best > value else x
+        return self._chain.invert(spins) if best > value and self._all_feasible() else x
 
     def hand_over(self) -> Proof:
         """The bounds of the leaves that were closed since the last call, and of the open nodes."""
@@ -163,9 +163,12 @@ class Tree:
     def _most_bytes(self) -> float:
         return TREE.memory_share * available_memory()
 
-    def _take_in(self, x: np.ndarray) -> np.ndarray:
+    def _all_feasible(self) -> bool:
+        return all(own.incumbent.value > own.component.floor for own in self._branches)
+
+    def _take_in(self, x: np.ndarray | None) -> np.ndarray:
         """Improve each component's incumbent by x. Returns the reduced problem's best spins."""
-        spins = self._chain.apply(x)
+        spins = np.ones(len(self.reduced.kept), np.int8) if x is None else self._chain.apply(x)
         for branches in self._branches:
             own = branches.component.spins
             branches.incumbent = branches.incumbent.improved(branches.component, spins[own])
@@ -174,6 +177,8 @@ class Tree:
         return spins
 
     def _incumbent(self, branches: Branches) -> Best:
+        if branches.incumbent.value == branches.component.floor:  # only a proof of none will do
+            return branches.incumbent
         tolerance = self.tolerance.of_component(
             branches.component.mass, branches.incumbent.value, self.work
         )
@@ -223,3 +228,4 @@ class Tree:
         bound = branches.largest_bound()
         self.bound += bound - branches.bound
         branches.bound = bound
+        self.empty |= bound <= branches.component.floor

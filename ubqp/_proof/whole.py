@@ -19,12 +19,17 @@ from .buckets.plan import TYPES, Gains, Plan
 from .buckets.tables import Tables
 from .buckets.walks import best_bits, count_best
 from .elimination import bound_of, certificate_of
+from .enumeration import FEW_CONSTRAINED
 from .terms import exact_terms
 
 FEW = 24  # variables, up to which any order and one type will do, so that less is compiled
+MOMENT = 0.025  # estimated seconds
 
 
 def has_few(problem: Problem) -> bool:
+    """Whether it is solved whole in a moment. Constraints must be few as well."""
+    if rows := problem._constraints:
+        return problem.n <= FEW_CONSTRAINED and 2**problem.n * rows.A.nnz * costs.WALK_STEP < MOMENT
     return problem.n <= FEW
 
 

@@ -14,7 +14,6 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from ubqp._base.clock import Clock
 from ubqp._model.exact import exact_sum
@@ -35,13 +34,13 @@ def rounding_noise(rows: int, terms: int, mass: float) -> float:
 class Prover:
     """For constant + s'As. If these were summed in floats, `noise` covers the errors of that."""
 
-    A: sparse.csr_array
+    A: Matrix
     constant: Fraction
     noise: float = 0.0
 
     @cached_property
     def dense(self) -> np.ndarray:
-        return np.asarray(self.A.toarray())
+        return self.A if isinstance(self.A, np.ndarray) else np.asarray(self.A.toarray())
 
     @property
     def matrix(self) -> Matrix:

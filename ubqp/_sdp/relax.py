@@ -11,13 +11,12 @@ from ubqp._base.clock import Clock
 from ubqp._base.display import Summary
 from ubqp._base.errors import InputError, check_choice, check_integer, check_real, check_switch
 from ubqp._base.progress import working
-from ubqp._model.penalised import Penalised, first_penalties
 from ubqp._model.problem import Problem, as_problem
 from ubqp._model.spins import DualBound, SpinForm
 
 from .certificate import Dual
 from .cholesky import OutOfReach
-from .cuts.converge import converge
+from .cuts.converge import converge, converge_under
 from .cuts.tightened import warm_up_cuts
 from .interior import interior_point
 from .lowrank import low_rank, status_of
@@ -25,7 +24,6 @@ from .point import Point, principal_axes, trace_product
 
 SOLVERS = ("lowrank", "cvxpy")
 SWEEPING = 0.5  # of the time; the rest is for the certificate
-STIFFER = 4  # than the first penalties of `solve`, which may still raise its own
 PLAIN_TOL, PLAIN_SHARE = 1e-4, 0.3  # the accuracy and the time of the solve that cuts start from
 
 
@@ -98,7 +96,9 @@ def relax(
     Parameters
     ----------
     problem : Problem
-        Constraints enter as penalties. The bound holds for all feasible solutions.
+        Constraints enter as in `solve`, by their products with the variables. `solver` then gives
+        only the bound without them, which stands if theirs is no better. The bound holds for all
+        feasible solutions, and the point satisfies the constraints approximately.
     solver : {"lowrank", "cvxpy"}
         Burer-Monteiro by coordinate ascent, or an interior-point method (SDPA if installed).
         Where penalties stall the ascent, "lowrank" goes on with an interior-point method of its
@@ -121,13 +121,6 @@ def relax(
     2.0
     """
     problem = as_problem(problem, constrained=True)
-    if problem._constraints:
-        penalised = Penalised(problem, tuple(STIFFER * own for own in first_penalties(problem)))
-        sdp = relax(
-            penalised, solver, tol, seed, max_iter=max_iter, time_limit=time_limit, cuts=cuts
-        )
-        rows = [*range(problem.n), *[-1] * problem._form.extra]  # all but the slack bits
-        return replace(sdp, point=Point(sdp.point.F[rows], sdp.point.d[rows]))
     form = problem._form
     check_choice("solver", solver, SOLVERS)
     check_real("tol", tol, most=1)
@@ -138,16 +131,16 @@ def relax(
         if solver == "cvxpy":
             raise InputError('time_limit needs solver="lowrank"')
     check_switch("cuts", cuts)
-    if cuts:
-        if solver == "cvxpy":
-            raise InputError('cuts needs solver="lowrank"')
-        warm_up_cuts()
+    if cuts and solver == "cvxpy":
+        raise InputError('cuts needs solver="lowrank"')
+    if tightened := cuts or bool(problem._sides):
+        warm_up_cuts(constrained=bool(problem._sides))
     clock = Clock.after(time_limit)
     if form.vanishes:
-        return replace(_termwise(form), y=None if cuts else _dual_vector(problem, None))
+        return replace(_termwise(form), y=None if tightened else _dual_vector(problem, None))
     with serial_blas(), working("relaxation"):
-        if cuts:
-            return _with_cuts(form, tol, seed, max_iter, clock)
+        if tightened:
+            return _tightened(problem, solver, tol, seed, max_iter, cuts, clock)
         if solver == "cvxpy":
             V, certificate, status, sweeps = _through_cvxpy(form, tol)
         else:
@@ -179,8 +172,6 @@ def _dual_vector(problem: Problem, y: np.ndarray | None) -> np.ndarray | None:
     A termwise certificate has no y. Over spins it is Gershgorin's bound, but a QUBO's may be
     tighter than the relaxation itself.
     """
-    if isinstance(problem, Penalised):
-        return None
     form, Q, h = problem._form, problem.quadratic, problem.linear
     if not form.size or (y is None and problem.kind == "qubo"):
         return None
@@ -215,17 +206,32 @@ def _result(
     return Relaxation(value, bound, point, status, certificate.kind, iterations)
 
 
-def _with_cuts(form: SpinForm, tol: float, seed: int, max_iter: int, clock: Clock) -> Relaxation:
-    plain = clock.share(PLAIN_SHARE)
-    V, certificate, _, sweeps = _plain(form, max(tol, PLAIN_TOL), seed, max_iter // 2, plain)
+def _tightened(
+    problem: Problem, solver: str, tol: float, seed: int, max_iter: int, cuts: bool, clock: Clock
+) -> Relaxation:
+    """By inequalities or by constraints, after a rough solve of the plain relaxation."""
+    form, sides, rough = problem._form, problem._sides, max(tol, PLAIN_TOL)
+    if solver == "cvxpy":
+        V, certificate, _, sweeps = _through_cvxpy(form, rough)
+    else:
+        V, certificate, _, sweeps = _plain(
+            form, rough, seed, max_iter // 2, clock.share(PLAIN_SHARE)
+        )
     steps, status = 0, "time_limit"
     if not clock.expired():
-        V, tighter, status, steps = converge(form, V, tol, seed, max_iter - sweeps, clock)
-        certificate = min(certificate, tighter, key=lambda found: found.bound)
+        limits = tol, seed, max_iter - sweeps
+        V, tighter, status, steps = (
+            converge_under(sides, form, *limits, cuts, clock)
+            if sides
+            else converge(form, V, *limits, clock)
+        )
+        certificate = min(certificate, tighter or certificate, key=lambda found: found.bound)
     point = Point.from_factor(V)
     objective = trace_product(form.A, point.F)
     most = max(0.0, float(certificate.bound) - form.constant)
-    if objective > most:  # it owes that to violations, which a step toward the identity lessens
+    if (
+        objective > most and not sides
+    ):  # it owes that to violations, which a step toward the identity lessens
         kept = most / objective
         point = Point(point.F * math.sqrt(kept), np.full(form.size, 1 - kept))
     elif status == "inexact" and certificate.kind != "probabilistic":

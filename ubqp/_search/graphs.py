@@ -7,22 +7,22 @@ import numpy as np
 
 from ubqp._base import costs
 from ubqp._base.clock import Clock
-from ubqp._base.kernels.graph import assemble
+from ubqp._base.kernels.graph import assemble, size
 from ubqp._base.kernels.jit import Rows, kernel
 
 FEW = 1 / 200  # of the vertices
 
 
 @kernel
-def _removable(graph: Rows, anchored: bool) -> tuple[np.ndarray, np.ndarray]:
+def _removable(graph: Rows, staying: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A mask of the vertices to keep, and for each vertex an edge that outweighs its others, or -1.
 
     Those to go have such an edge or a degree of at most 3, and no two of them are adjacent.
-    If the last vertex is an anchor, it stays.
+    None of them is in the mask `staying`.
     """
     start, index, weight = graph
     n = len(start) - 1
-    kept, held, leader = np.ones(n, np.bool_), np.zeros(n, np.bool_), np.full(n, -1)
+    kept, held, leader = np.ones(n, np.bool_), staying.copy(), np.full(n, -1)
     for i in range(n):
         strength = 0.0
         for e in range(start[i], start[i + 1]):
@@ -31,7 +31,7 @@ def _removable(graph: Rows, anchored: bool) -> tuple[np.ndarray, np.ndarray]:
             if 2 * abs(weight[e]) >= strength:
                 leader[i] = e
     for most in (2, 3):
-        for i in range(n - anchored):
+        for i in range(n):
             if not held[i] and (leader[i] >= 0 or start[i + 1] - start[i] <= most):
                 kept[i] = False
                 for e in range(start[i], start[i + 1]):
@@ -90,16 +90,21 @@ class Presolved:
 
     A round that removes few vertices is not worth its time to the search. The proof may gain from
     it, since one heavy weight sets the scale of its tolerance: so `meagre` such rounds are made.
+    The vertices of the mask `staying` are never removed.
     """
 
-    def __init__(self, graph: Rows, clock: Clock, anchored: bool = False, meagre: int = 0) -> None:
+    def __init__(
+        self, graph: Rows, clock: Clock, staying: np.ndarray | None = None, meagre: int = 0
+    ) -> None:
         self.layers: list[tuple[Rows, np.ndarray]] = []
+        staying = np.zeros(size(graph), bool) if staying is None else staying
         while clock.left() > costs.REBUILD * len(graph[1]):
-            kept, leader = _removable(graph, anchored)
+            kept, leader = _removable(graph, staying)
             meagre -= bool(np.count_nonzero(~kept) <= FEW * len(kept))
             if meagre < 0 or kept.all():
                 break
             self.layers.append((graph, kept))
+            staying = staying[kept]
             graph = assemble(int(kept.sum()), *_reduced_edges(graph, kept, leader))
         self.reduced = graph
 

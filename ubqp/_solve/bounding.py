@@ -7,7 +7,7 @@ from ubqp._base.clock import Clock
 from ubqp._proof.node import Job, Outcome, Reason
 
 from .presolve import Presolve
-from .root import ROOT, Root
+from .root import Root
 from .run import Run
 from .tasks import Tasks
 
@@ -60,7 +60,7 @@ class Bounding:
     def _leave_root(self, *_: object) -> None:
         self.at_root, self.run.stage = False, "proving" if self.run.tree else "searching"
         if self.run.request.deterministic:
-            self._budget = self.root.elimination_limit or ROOT.tree_work
+            self._budget = self.root.elimination_limit or self.root.tree_work
 
     def _take_in(self, job: Job, outcome: Outcome, seconds: float) -> None:
         if not self.run.request.deterministic:  # fixed work goes by the estimates alone

@@ -1,5 +1,6 @@
 """The best solution and the best bound so far, and the result that they become."""
 
+import math
 import threading
 import time
 from bisect import bisect_right
@@ -85,7 +86,8 @@ class Incumbent:
     """Keeps the best of what is offered, from any thread. Values and bounds are maximised.
 
     The best `proved` bound is kept apart from a `probable` one, which decides nothing. `done` is
-    set as soon as the request is `satisfied`.
+    set as soon as the request is `satisfied`. Only feasible solutions are kept. Until there is one,
+    the value is `nothing`, which lies below the least that the objective can take.
     """
 
     def __init__(
@@ -103,16 +105,23 @@ class Incumbent:
         self.listed = False  # all of the best solutions have been offered
         self._keys: set[bytes] = set()
         self._history: list[tuple[float, Fraction, Fraction]] = []
+        self.nothing = self.form.least - (self.form.termwise - self.form.least or 1)
+        if problem._constraints:
+            starts = [*starts, np.full(problem.n, self.form.binary - 1)]  # it often fits a capacity
         for x in (*starts, self.form.invert(np.ones(self.form.size))):
             self.offer(x)
 
     @property
     def value(self) -> Fraction:
-        return self.kept[0][0]
+        return self.kept[0][0] if self.kept else self.nothing
 
     @property
-    def x(self) -> np.ndarray:
-        return self.kept[0][1]
+    def x(self) -> np.ndarray | None:
+        return self.kept[0][1] if self.kept else None
+
+    @property
+    def infeasible(self) -> bool:
+        return self.proved.bound < self.form.least
 
     @property
     def reported(self) -> DualBound:
@@ -123,11 +132,11 @@ class Incumbent:
 
     @property
     def proved_gap(self) -> float:
-        return relative_gap(float(self.value), float(self.proved.bound))
+        return relative_gap(float(self.value), float(self.proved.bound)) if self.kept else math.inf
 
     @property
     def optimal(self) -> bool:
-        return self.value >= self.proved.bound
+        return self.infeasible or self.value >= self.proved.bound
 
     @property
     def within_gap(self) -> bool:
@@ -136,17 +145,20 @@ class Incumbent:
     @property
     def on_target(self) -> bool:
         target = self.request.target
-        return target is not None and float(self.value) >= self.form.sign * target
+        return (
+            target is not None and bool(self.kept) and float(self.value) >= self.form.sign * target
+        )
 
     @property
     def complete(self) -> bool:
         all_optimal = len(self.kept) == self.request.solutions and self.kept[-1][0] == self.value
-        return self.listed or (self.optimal and (all_optimal or not self.problem.n))
+        return self.listed or (self.optimal and (all_optimal or not (self.problem.n and self.kept)))
 
     @property
     def reached(self) -> str | None:
         """The first of the statuses that the best solution and the proved bound bear out."""
-        holds = {"optimal": self.optimal, "target": self.on_target, "gap": self.within_gap}
+        holds = {"infeasible": self.infeasible, "optimal": self.optimal}
+        holds |= {"target": self.on_target, "gap": self.within_gap}
         return next((status for status in holds if holds[status]), None)
 
     @property
@@ -157,7 +169,8 @@ class Incumbent:
 
     def offer(self, x: np.ndarray) -> None:
         key, wanted = self._key(x), self.request.solutions
-        if key in self._keys:
+        rows = self.problem._constraints
+        if key in self._keys or (rows and not rows.hold(x)):
             return
         value = self.form.sign * self.problem._exact_value(x)
         with self._lock:
@@ -173,15 +186,14 @@ class Incumbent:
         dual = replace(dual, bound=self.form.attainable(dual.bound))
         with self._lock:
             if dual.kind == "probabilistic":
+                if self.problem._constraints:  # it ignores them, and is not worth its doubt
+                    return
                 self.probable = min(self.probable or dual, dual, key=lambda own: own.bound)
             elif dual.bound < self.proved.bound:
                 self.proved = dual
             else:
                 return
             self._note_progress()
-
-    def end_if_blocked(self, searched: bool) -> None:
-        """If the best point breaks a constraint. Only a penalised problem's can."""
 
     def figures(self) -> tuple[float, float]:
         """The value and the reported bound, in the user's sense."""
@@ -193,11 +205,11 @@ class Incumbent:
             (value, bound), dual, shown = self.figures(), self.reported, self._in_users_sense
             rows = [(t, shown(low), shown(max(high, dual.bound))) for t, low, high in self._history]
             return Solution(
-                x=self.x if self.kept else None,  # type: ignore[arg-type]
+                x=self.x,  # type: ignore[arg-type]
                 labels=list(self.problem._labels),
-                value=value,
+                value=value if self.kept else None,  # type: ignore[arg-type]
                 bound=bound,
-                gap=relative_gap(value, bound),
+                gap=relative_gap(value, bound) if self.kept else math.inf,
                 status=self.reached or stop_reason,
                 bound_kind=dual.kind,
                 proved_bound=shown(self.proved.bound),
@@ -211,14 +223,15 @@ class Incumbent:
             )
 
     def _in_users_sense(self, maximised: Fraction) -> float:
-        return float(self.form.sign * maximised)
+        """The best of no values is infinitely bad."""
+        return float(self.form.sign * (-math.inf if maximised < self.form.least else maximised))
 
     def _key(self, x: np.ndarray) -> bytes:
         return np.packbits(x == x[:1] if self.form.symmetric else x > 0).tobytes()
 
     def _check_bounds(self) -> None:
         for dual in filter(None, (self.proved, self.probable)):
-            if self.value > dual.bound:
+            if self.kept and self.value > dual.bound:
                 self.done.set()
                 value, bound = map(self._in_users_sense, (self.value, dual.bound))
                 raise RuntimeError(
@@ -226,13 +239,10 @@ class Incumbent:
                     "This is a fault in ubqp; please report it with the problem"
                 )
 
-    def _end_if_satisfied(self) -> None:
-        if self.satisfied:
-            self.done.set()
-
     def _note_progress(self) -> None:
         self._check_bounds()
-        self._end_if_satisfied()
+        if self.satisfied:
+            self.done.set()
         seconds, value, bound = time.perf_counter() - self.began, self.value, self.reported.bound
         if self._history and self._history[-1][1:] == (value, bound):
             return

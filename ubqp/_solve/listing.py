@@ -1,6 +1,6 @@
 """The best few solutions: exactly, by eliminating the whole problem, or else from neighbours."""
 
-import heapq
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -9,9 +9,10 @@ from ubqp._base import costs
 from ubqp._base.clock import Clock
 from ubqp._model.problem import Problem
 from ubqp._model.spins import DualBound
+from ubqp._proof.enumeration import LONGEST, Walk, best_of
+from ubqp._proof.terms import exact_terms
 from ubqp._proof.whole import FEW, Whole
 from ubqp._sdp.cholesky import OutOfTime
-from ubqp._verify.constraints import feasible_values
 
 from .incumbent import Incumbent
 from .run import Run
@@ -46,13 +47,18 @@ def list_the_best(run: Run) -> None:
 
 
 def list_the_feasible(run: Run) -> None:
-    """Of a tiny problem with constraints, by trying every point. Its slack bits might be many."""
-    problem, incumbent = run.problem, run.incumbent
-    points, values, _, _ = feasible_values(problem)
-    count = run.request.solutions * (2 if problem._form.symmetric else 1)
-    for k in heapq.nlargest(count, range(len(values)), values.__getitem__):
-        bits = points[k] >> np.arange(problem.n) & 1
-        incumbent.offer(bits if problem._form.binary else 2 * bits - 1)
+    """Of a problem with constraints and few variables, unless that takes too long."""
+    problem, incumbent, form = run.problem, run.incumbent, run.problem._form
+    assert problem._sides
+    walk, seconds = Walk(problem._sides, problem.n + 1), math.inf
+    if not run.tiny:
+        worth = LISTING_SECONDS if run.request.solutions > 1 else LONGEST
+        seconds = min(worth, LISTING_SHARE * run.clock.left())
+    if walk.estimate(seconds) > seconds or (points := walk.points(2 * seconds)) is None:
+        return
+    count = run.request.solutions * (2 if form.symmetric else 1)
+    for _, spins in best_of(points, exact_terms(problem), count):
+        incumbent.offer(form.invert(spins[: form.size]))
     incumbent.listed = True
     incumbent.offer_bound(DualBound("enumeration", incumbent.value))
 

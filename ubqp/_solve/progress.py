@@ -28,7 +28,7 @@ def showing(run: Run, wanted: bool | None) -> Iterator[Callable[[], None]]:
 
 def _state(run: Run) -> str:
     value, bound = run.incumbent.figures()
-    stage, done = run.current.stage, run.current.done
+    stage, done = run.stage, run.done
     counts = {"proving": f", {run.incumbent.nodes:,} nodes", "eliminating": f", {done:.0%}"}
     found = f"value {value:.10g}" if run.incumbent.kept else "nothing feasible yet"
     return f"{stage}: {found}, bound {bound:.10g}{counts.get(stage, '')}"
@@ -52,7 +52,7 @@ class _Bar:
 
             layout = "{percentage:3.0f}%|{bar:20}| {desc}"
             self._bar = tqdm(total=1.0, bar_format=layout, file=sys.stderr, leave=False)
-        self._bar.n = min(1.0, seconds / limit if limit else run.current.done)
+        self._bar.n = min(1.0, seconds / limit if limit else run.done)
         self._bar.set_description_str(f"{seconds:.0f} s, {_state(run)}")
 
     def close(self) -> None:

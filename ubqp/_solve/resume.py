@@ -14,7 +14,6 @@ from ubqp._verify.files import Proof, malformed_is_rejected, read_proof, read_re
 from ubqp._verify.identity import matched
 from ubqp._verify.rejected import Rejected
 
-from .constrained import ConstrainedRun
 from .incumbent import Solution
 from .run import Run
 
@@ -30,13 +29,13 @@ class Stored:
     proof: Proof | None
 
     def restore(self, run: Run) -> None:
-        if isinstance(run, ConstrainedRun):
-            if self.certificate.penalties is None:
-                return
-            run = run.start_round(self.certificate.penalties)
-        if self.certificate.kind != "tree":  # a tree gives its bound once it stands
-            run.incumbent.offer_bound(self.certificate)
-        if self.proof is not None:
+        """A bound through penalties keeps its proof, until a new tree is as good."""
+        dual = replace(self.certificate, bound=max(self.certificate.bound, run.incumbent.nothing))
+        if dual.penalties:
+            run.penalised = self.proof
+        if dual.penalties or dual.kind != "tree":  # a tree gives its bound once it stands
+            run.incumbent.offer_bound(dual)
+        if self.proof is not None and not dual.penalties:
             run.start_tree(stored=self.proof)
 
     def in_users_order(self, best: Solution) -> Solution:

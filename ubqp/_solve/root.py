@@ -16,11 +16,14 @@ from scipy.sparse.csgraph import connected_components
 from ubqp._base import costs
 from ubqp._base.blas import serial_blas
 from ubqp._base.clock import Clock
-from ubqp._base.kernels.graph import matrix_of, size
+from ubqp._base.kernels.graph import assemble, matrix_of, size
+from ubqp._base.kernels.jit import rows_of
 from ubqp._base.machine import return_freed_memory
 from ubqp._proof.buckets.orders import find_order
 from ubqp._proof.buckets.plan import entry_bytes
 from ubqp._proof.elimination import FIRST_KEPT
+from ubqp._proof.enumeration import FEW_CONSTRAINED
+from ubqp._proof.penalties import Penalties, expressible
 from ubqp._sdp import cholesky
 from ubqp._sdp.cuts.tightened import least_work
 from ubqp._sdp.lowrank import low_rank
@@ -40,6 +43,9 @@ class Parameters:
     sweep_work: float = 0.2
     newton_work: float = 1.5
     tree_work: float = 0.45
+    # Under constraints the tree gets so many times its first slice, up to these seconds.
+    slices: float = 4
+    constrained_work: float = 2.0
     sweeps: tuple[int, int] = (40, 3000)  # the least and the most
     leeway: float = 4  # by which an elimination may cost more than the width estimate said
 
@@ -51,7 +57,8 @@ HUGE = 10**6  # entries, from which building and presolve leave hundreds of mega
 class Root:
     """What root processing finds out.
 
-    `first_slice` is the estimated seconds of the root's first bound with inequalities.
+    `first_slice` is the estimated seconds of the root's first bound with inequalities, and
+    `tree_work` those of the whole tree in fixed work.
     `elimination_limit` is what eliminating a component may take: 0, unless the problem is easy.
     An easy one `needs_no_search` if its tables are small enough to keep for the walk back.
     """
@@ -59,7 +66,13 @@ class Root:
     def __init__(self, run: Run, presolve: Presolve, clock: Clock) -> None:
         self.run, self.form, self.presolve, self.clock = run, run.problem._form, presolve, clock
         self.spins, self.edges = size(presolve.reduced), len(presolve.reduced[1]) // 2
-        self.first_slice = least_work(self.spins, 2 * self.edges)
+        self.first_slice = least_work(self.spins, 2 * self.edges, presolve.sides)
+        self.tree_work = ROOT.tree_work
+        if presolve.sides:  # only the tree's bound knows of them
+            wanted = min(ROOT.slices * self.first_slice, ROOT.constrained_work)
+            self.tree_work = (
+                max(wanted, ROOT.tree_work) if run.problem.n > FEW_CONSTRAINED else math.inf
+            )
         self.elimination_limit, self.needs_no_search, self.too_large = 0.0, False, False
 
     def process(self) -> None:
@@ -70,22 +83,25 @@ class Root:
         if not self.run.tree and size(self.presolve.unfixed) <= self.form.size / 2:
             self._start_tree()
         self._relax()
-        self._try_branching(ROOT.tree_work if deterministic else self.clock.left())
+        self._try_branching(self.tree_work if deterministic else self.clock.left())
         if not deterministic:
             self._try_elimination(self.clock.left())
 
     def _try_elimination(self, seconds: float) -> None:
-        if self.run.tree:
+        graph, sides, unfixed = self.presolve.reduced, self.presolve.sides, self.presolve.unfixed
+        if self.run.tree or (sides and not expressible(sides).all()):
             return
-        unfixed = self.presolve.unfixed
         removed, steps = size(unfixed) - self.spins, costs.TABLE_STEP * self.spins
         reducing = costs.exact_reductions(removed, len(unfixed[1]) // 2 - self.edges)
         spare = ROOT.reducing * self.clock.left() - reducing - steps
         if spare <= 0:
             return
-        entry = entry_bytes(self.form)
+        entry = max(entry_bytes(self.form), 4 * bool(sides))  # penalties need room
         affordable = min(seconds, spare) / (costs.TABLE_BYTE * entry)
-        entries = find_order(self.presolve.reduced, affordable, self.clock)[1] if self.edges else 0
+        if sides:
+            links = matrix_of(assemble(self.spins, *Penalties.of(sides, self.spins, 1).terms))
+            graph = rows_of(abs(matrix_of(graph)) + abs(links))
+        entries = find_order(graph, affordable, self.clock)[1] if len(graph[1]) else 0
         if entries <= affordable and entries < math.inf:
             self.elimination_limit = ROOT.leeway * (seconds + steps)
             self.needs_no_search = entries * entry / 2 <= FIRST_KEPT  # a fixed spin halves them
@@ -109,7 +125,8 @@ class Root:
 
     def _try_branching(self, seconds: float) -> None:
         incumbent = self.run.incumbent
-        if self.run.tree or incumbent.within_gap or self.clock.expired() or self.form.vanishes:
+        idle = self.form.vanishes and not self.presolve.sides
+        if self.run.tree or incumbent.within_gap or self.clock.expired() or idle:
             return
         # Where the whole could not be factorised, only a much smaller problem may be.
         most = self.form.size / 2 if incumbent.probable else self.form.size

@@ -11,7 +11,7 @@ import numpy as np
 from ubqp._base.clock import Clock
 from ubqp._model.problem import Problem
 from ubqp._model.spins import DualBound
-from ubqp._proof.flow import FixedSpins
+from ubqp._proof.flow import FixedSpins, forced_step
 from ubqp._proof.node import Job, Outcome
 from ubqp._proof.reductions import Reductions
 from ubqp._proof.terms import exact_problem
@@ -22,7 +22,7 @@ from ubqp._verify.files import Proof
 
 from .incumbent import Incumbent, Solution
 from .request import Request
-from .warm_up import compile_kernels, compile_small_kernels
+from .warm_up import compile_constraint_kernels, compile_kernels, compile_small_kernels
 
 GRACE = 0.1  # seconds past a limit, which let most small problems and further solutions finish
 
@@ -35,28 +35,25 @@ class Run:
     ) -> None:
         self.problem, self.request, self.starts = problem, request, starts
         self.clock = replace(Clock.after(request.time_limit), show=self._show_elimination)
-        self.tiny = has_few(problem)  # then it is eliminated whole, with no search and no tree
-        self.incumbent = self._new_incumbent()
+        self.tiny = has_few(problem)  # then it is solved whole, with no search and no tree
+        self.incumbent = Incumbent(problem, request, self.clock.halt, starts)
         self.tree: Tree | None = None
         self._given_up: Tree | None = None
+        self.penalised: Proof | None = (
+            None  # of a resumed result of version 4, which no tree continues
+        )
         self.keeps_leaves = False  # for `snapshot`
         self.stage, self.done = "starting", 0.0  # for the progress bar
         self.stop_reason = "interrupted"  # until the work has ended by itself
         self._lock, self._interrupted = threading.Lock(), threading.Event()
-
-    def _new_incumbent(self) -> Incumbent:
-        return Incumbent(self.problem, self.request, self.clock.halt, self.starts)
-
-    @property
-    def current(self) -> "Run":
-        """The run that is at work: this one, unless it has rounds."""
-        return self
 
     def prepare(self) -> None:
         """Compile or load the kernels, off the clock."""
         if not self.clock.halt.is_set():
             began = time.perf_counter()
             compile_small_kernels() if self.tiny else compile_kernels()
+            if self.problem._constraints:
+                compile_constraint_kernels(self.tiny)
             paused = time.perf_counter() - began
             self.incumbent.began += paused
             self.clock = replace(self.clock, deadline=self.clock.deadline + paused)
@@ -76,9 +73,11 @@ class Run:
     def snapshot(self) -> tuple[Solution, Proof | None]:
         """The result so far, and the bounds that bear it out, less the leaves of earlier calls."""
         with self._lock:
+            if (best := self.result())._dual.penalties:
+                return best, self.penalised
             trees = filter(None, (self.tree, self._given_up))
             tree = min(trees, key=attrgetter("bound"), default=None)
-            return self.result(), tree.hand_over() if tree else None
+            return best, tree.hand_over() if tree else None
 
     def give_up_tree(self) -> None:
         """It still bears out the bound, until another is as good."""
@@ -108,6 +107,9 @@ class Run:
             for certificate in stored.fixed:
                 fixed = [*fixed, FixedSpins(exact, certificate)]
                 exact = fixed[-1].after
+        if exact.sides and not fixed:
+            fixed = [FixedSpins(exact, forced_step(self.problem))]
+            exact = fixed[-1].after
         reduced, incumbent = Reductions(exact, removed, clock or Clock()), self.incumbent
         gap = self.request.gap or 0.0
         tree = Tree(incumbent.form, fixed, reduced, incumbent.x, gap, stored, self.keeps_leaves)
@@ -135,9 +137,10 @@ class Run:
     def _exchange(self, tree: Tree) -> None:
         """The tree and the incumbent each take what is better in the other."""
         incumbent = self.incumbent
-        value, x = incumbent.kept[0]
-        incumbent.offer(tree.combine(x, value))
-        incumbent.offer_bound(DualBound("tree", tree.bound))
+        value, x = incumbent.kept[0] if incumbent.kept else (incumbent.nothing, None)
+        if (x := tree.combine(x, value)) is not None:
+            incumbent.offer(x)
+        incumbent.offer_bound(DualBound("tree", incumbent.nothing if tree.empty else tree.bound))
         tree.tolerance.value, tree.tolerance.bound = incumbent.value, incumbent.proved.bound
 
     def _show_elimination(self, share: float) -> None:

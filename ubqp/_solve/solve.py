@@ -5,10 +5,9 @@ solution so far. Bounding processes the root, and then the nodes of a branch-and
 
 With a time limit or a gap, the two sides share the measured time. With neither, the run is
 deterministic: its work is fixed by estimates, and the heuristics make a seeded list of runs.
-
-A problem with constraints goes through the same loop in rounds, with its rows as penalties.
 """
 
+import logging
 import os
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -22,9 +21,10 @@ from ubqp._base.cluster import Cluster
 from ubqp._base.errors import check_path
 from ubqp._base.machine import available_cores
 from ubqp._model.problem import Problem, as_problem
+from ubqp._model.spins import DualBound
+from ubqp._proof.enumeration import FEW_CONSTRAINED
 
 from .bounding import Bounding
-from .constrained import ConstrainedRun, Round
 from .earlier import check_storable, reserved
 from .heuristics import Heuristics
 from .incumbent import Solution
@@ -47,10 +47,8 @@ class Shares:
     with_gap: float = 0.96
     while_searching: float = 0.06  # with no gap, until the search has settled
     once_settled: float = 0.8
+    doubt: float = 6  # times the search's usual time, while a constrained one has no best for sure
     first_runs: int = 2  # of the search, before any node of a proof that was asked for
-    # An infeasible best point raises a penalty after so many runs, or this share of the limit.
-    blocked_runs: int = 6
-    blocked: float = 0.03
     neighbours: float = 0.05  # of the time, at the end, if several solutions are wanted
 
 
@@ -144,7 +142,7 @@ def solve(
         cluster = None
         if scheduler is not None:
             cluster = stack.enter_context(Cluster(scheduler, request.time_limit))
-        run = (ConstrainedRun if problem._constraints else Run)(problem, request, starts)
+        run = Run(problem, request, starts)
         tick = stack.enter_context(showing(run, progress))
         conduct = partial(_work_and_store, run, cluster, stored, place, reservation)
         if run.tiny and place is None and stored is None:
@@ -176,40 +174,34 @@ def _work_and_store(
 
 def work(run: Run, cluster: Cluster | None = None) -> None:
     """The stages. The last is only for several solutions."""
-    reason = in_rounds(run, cluster) if isinstance(run, ConstrainedRun) else optimise(run, cluster)
+    reason = optimise(run, cluster)
     if run.request.solutions > 1 and not (run.tiny or run.incumbent.complete):
         explore_neighbours(run.incumbent, run.overtime())
     run.stop_reason = reason
 
 
 def optimise(run: Run, cluster: Cluster | None) -> str:
-    """Elimination lists a tiny problem's best, or several if it can. Returns why it stopped."""
-    several = run.request.solutions > 1 and not isinstance(run, Round)
-    if run.tiny or (several and not run.clock.expired()):
+    """List a tiny problem's best, or several if elimination can. Returns why it stopped."""
+    problem, incumbent = run.problem, run.incumbent
+    if problem._constraints and problem._sides:
+        for name in problem._constraints.impossible[:1]:
+            logging.getLogger("ubqp").warning("the constraint %s can never hold", name)
+        if problem._sides.forced(problem.n + 1) is None:
+            incumbent.offer_bound(DualBound("enumeration", incumbent.nothing))
+        elif problem.n <= FEW_CONSTRAINED:
+            list_the_feasible(run)
+    elif run.tiny or (run.request.solutions > 1 and not run.clock.expired()):
         list_the_best(run)
-    if run.tiny or run.incumbent.satisfied or run.clock.halt.is_set():
+    if run.tiny or incumbent.satisfied or run.clock.halt.is_set():
         return "time_limit"  # all that can keep a tiny problem from its proof
     return loop(run, cluster)
-
-
-def in_rounds(run: ConstrainedRun, cluster: Cluster | None) -> str:
-    """Raise the penalties until no infeasible point stands in the way. Returns why it stopped."""
-    if run.tiny:
-        list_the_feasible(run)
-        return "finished"
-    current: Round | None = run.first_round()
-    while current:
-        reason, current = optimise(current, cluster), run.next_round()
-    if reason in ("optimal", "gap") and not (run.incumbent.kept and run.current.within_tolerance()):
-        return "time_limit" if run.request.timed else "finished"  # that was said of the round alone
-    return "gap" if reason == "optimal" else reason
 
 
 def loop(run: Run, cluster: Cluster | None = None) -> str:
     """Presolve, and then start tasks and take their results in. Returns why it stopped."""
     request = run.request
     clock = run.clock.share(1 - SHARES.neighbours) if request.solutions > 1 else run.clock
-    patience, run.stage = SHARES.blocked * clock.left(), "presolving"
+    run.stage = "presolving"
     presolve = Presolve(run.problem, clock)
     heuristics, bounding = Heuristics(run, presolve, clock), Bounding(run, presolve, clock)
     with (
@@ -218,9 +210,6 @@ def loop(run: Run, cluster: Cluster | None = None) -> str:
     ):
         bounding.start_root(tasks)
         while not (reason := stop_reason(run, tasks, bounding, heuristics)):
-            searched = heuristics.runs >= SHARES.blocked_runs or heuristics.seconds > patience
-            if heuristics.runs:
-                run.incumbent.end_if_blocked(searched)
             if clock.expired() or not start_a_task(run, tasks, bounding, heuristics):
                 tasks.collect(node_waits=bounding.waiting > 0)
     return reason
@@ -274,13 +263,14 @@ def start_a_task(run: Run, tasks: Tasks, bounding: Bounding, heuristics: Heurist
 
 def node_is_due(request: Request, bounding: Bounding, heuristics: Heuristics) -> bool:
     """Whether the tree is behind its share. The search has settled once its runs agree."""
-    spent = heuristics.seconds + bounding.seconds
     if bounding.easy or not heuristics.has_time:
         return True
+    spent = heuristics.seconds / (SHARES.doubt if heuristics.in_doubt else 1) + bounding.seconds
     if request.wants_gap:
         return heuristics.runs >= SHARES.first_runs and bounding.seconds <= SHARES.with_gap * spent
     if heuristics.settled:
         return bounding.seconds <= SHARES.once_settled * spent
+    spent = heuristics.seconds + bounding.seconds
     return max(bounding.seconds, bounding.root.first_slice) <= SHARES.while_searching * spent
 
 

@@ -18,6 +18,7 @@ from ubqp._model.problem import Problem
 from ubqp._proof.buckets.kernel import fill_blocks
 from ubqp._proof.buckets.orders import entries_of, find_order
 from ubqp._proof.buckets.plan import TYPES
+from ubqp._proof.enumeration import Walk
 from ubqp._proof.warm_flow import descend
 from ubqp._sdp.cuts.lbfgs import ascend
 from ubqp._sdp.cuts.tightened import warm_up_cuts
@@ -26,6 +27,7 @@ from ubqp._search.ejection import EjectionChains
 from ubqp._search.graphs import Presolved
 from ubqp._search.pool import Search
 from ubqp._search.runs import fixed_runs
+from ubqp._search.tabu import Manner, Tabu
 
 HELPER_SECONDS = 120  # after which the helper's share is compiled here
 _lock = threading.Lock()
@@ -69,6 +71,21 @@ def compile_small_kernels() -> None:
     """All that a problem of few variables needs."""
     _warm_up_tables(TYPES[-1:])
     entries_of(assemble(2, *np.arange(2, dtype=np.uint32)[:, None], np.ones(1)), np.arange(2))
+
+
+@cache
+def compile_constraint_kernels(tiny: bool = False) -> None:
+    """What constraints need besides."""
+    problem = Problem.from_qubo(np.ones((3, 3))).subject_to([1, 1, 1], ub=1)
+    sides, graph = problem._sides, rows_of(problem._form.A)
+    assert sides
+    sides.forced(4)
+    Walk(sides, 4).points(math.inf)
+    if not tiny:
+        Tabu(graph, sides).run(
+            np.ones(4, np.int8), 1, Manner(1, 1), np.random.default_rng(0), Clock()
+        )
+        warm_up_cuts(constrained=True)
 
 
 def _warm_up_tables(types: tuple[type, ...]) -> None:

@@ -6,7 +6,7 @@ To audit a proof of optimality, read these in order:
     result.py        the solutions, the gap and the status, and which argument gives the bound
     identity.py      the result is of this problem, perhaps in another order
     objective.py     the problem as a sum of terms w s_i s_j, and the lattice of its values
-    constraints.py   the rows, and the penalties through which they enter a bound
+    sides.py         the constraints, the spins that they force, and their products
     flow.py          spins that a flow fixes
     reductions.py    spins that can be removed, and what takes their place
     tree.py          the leaves cover every solution
@@ -16,7 +16,9 @@ Then read the rule for each way of closing a leaf that the proof uses. All work 
     semidefinite.py  a bound from inequalities and a factor
     optimum.py       the same with nothing to spare, where the leaf holds one best solution
     elimination.py   the maximum itself, from tables whose numbers are those of limbs.py
+    enumeration.py   the maximum under constraints, from a list of the feasible points
 
 `files.py` gives each field its type. Nothing else that it reads, or that `factor.py` proposes, is
-trusted. `chance.py` tests the one kind of bound that is no proof.
+trusted. `chance.py` tests the one kind of bound that is no proof. `penalties.py` has the rule for
+constraints in results of version 4.
 """

@@ -6,9 +6,8 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
-from .objective import SCALE, Terms, exact_sum
+from .objective import LARGEST, SCALE, Terms, exact_sum
 from .rejected import require
-from .semidefinite import LARGEST
 
 RISK = 1e-12
 MOST_STEPS = 10_000

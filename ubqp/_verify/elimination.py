@@ -8,7 +8,7 @@ over later bits. The maximum is the sum of what each step gains where those bits
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import product
 from typing import Any, Self
@@ -18,6 +18,7 @@ import numpy as np
 from .limbs import Limbs
 from .objective import SCALE, Terms, whole_weights
 from .rejected import require
+from .sides import Products, Sides
 
 MOST_CONDITIONED, LARGEST_TABLE = 44, 2**32  # spins, and bytes
 BLOCK_BYTES = 2**20  # so much of a table is added up at a time, in the cache
@@ -25,17 +26,22 @@ BLOCK_BYTES = 2**20  # so much of a table is added up at a time, in the cache
 
 @dataclass(frozen=True, eq=False)
 class Elimination:
-    """The `conditioned` spins before the last get no tables: each of their settings is tried."""
+    """The `conditioned` spins before the last get no tables: each of their settings is tried.
+
+    The maximum is over all points. Constraints enter only through their `products`.
+    """
 
     order: np.ndarray
     conditioned: int
+    products: Products = field(default_factory=Products)
 
-    def bounds(self, terms: Terms) -> Iterator[Fraction]:
+    def bounds(self, terms: Terms, sides: Sides | None = None) -> Iterator[Fraction]:
         size, tabled = terms.size, terms.size - 1 - self.conditioned
         require(np.array_equal(np.sort(self.order), range(size)), "an order is not of these spins")
         require(
             0 <= self.conditioned <= MOST_CONDITIONED and tabled >= 0, "it fixes too many spins"
         )
+        terms = self.products.added_to(terms, sides)
         whole, unit = whole_weights(terms.w)
         ends = np.sort(np.argsort(self.order)[np.array([terms.i, terms.j])], axis=0)
         gains: Counter[tuple[int, int]] = Counter()  # of a pair whose bits differ, in two units
@@ -48,11 +54,12 @@ class Elimination:
 
     def stored(self) -> tuple[dict[str, Any], list[np.ndarray]]:
         fields = {"way": "elimination", "spins": len(self.order), "conditioned": self.conditioned}
-        return fields, [self.order.astype("<u4")]
+        count, products = self.products.stored()
+        return fields | count, [self.order.astype("<u4"), *products]
 
     @classmethod
     def read(cls, head: dict[str, Any], array: Callable[..., np.ndarray]) -> Self:
-        return cls(array("<u4", head["spins"]), head["conditioned"])
+        return cls(array("<u4", head["spins"]), head["conditioned"], Products.read(head, array))
 
 
 class _Buckets:
@@ -94,9 +101,9 @@ class _Buckets:
         """The table, block by block, and the gain that is taken at its first entry."""
         limbs, width = self.limbs, len(couplings)
         outer = max(0, width - (BLOCK_BYTES // limbs.bytes).bit_length() + 1)
-        field = own.astype(limbs.dtype)[:, None]
+        fields = own.astype(limbs.dtype)[:, None]
         for w in reversed(couplings[outer:]):
-            field = np.concatenate([field, field + w.astype(limbs.dtype)[:, None]], axis=1)
+            fields = np.concatenate([fields, fields + w.astype(limbs.dtype)[:, None]], axis=1)
         table = np.empty((len(own), *[2] * width), limbs.dtype)
         for block in product((1, 0), repeat=outer):  # the first entry's block comes last
             here: Any = (slice(None), *block)
@@ -104,10 +111,10 @@ class _Buckets:
             unset, is_set = limbs.unzip(sum(parts[1:], parts[0]))
             bonus = sum((w for w, bit in zip(couplings, block, strict=False) if bit), 0 * own)
             gain = is_set - unset
-            gain += field
+            gain += fields
             gain += bonus.astype(limbs.dtype)[:, None]
             gain &= ~limbs.negative(gain)
-            np.add(unset, gain, out=table[here].reshape(field.shape))
+            np.add(unset, gain, out=table[here].reshape(fields.shape))
         return table, limbs.join(gain[:, 0])
 
 

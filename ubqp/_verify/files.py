@@ -16,25 +16,28 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from .elimination import Elimination
+from .enumeration import Enumeration
 from .fields import Table, converted, listed, nested, only, optional, real, row, text, whole
 from .flow import Flow, Pins
 from .objective import Terms
 from .optimum import Optimum
 from .rejected import Rejected, Unreadable, require
 from .semidefinite import Semidefinite
+from .sides import Forced, Sides
 
-RESULT_FORMAT, RESULT_VERSIONS = "ubqp-solution", (1, 2, 3, 4)
-PROOF_FORMAT, PROOF_VERSIONS = "ubqp-proof", (1, 2, 3)
+RESULT_FORMAT, RESULT_VERSIONS = "ubqp-solution", (1, 2, 3, 4, 5)
+PROOF_FORMAT, PROOF_VERSIONS = "ubqp-proof", (1, 2, 3, 4)
 LARGEST_RESULT = 2**30  # bytes; a proof beside it has no limit
 MALFORMED = (LookupError, TypeError, ValueError, ArithmeticError, AttributeError, RecursionError)
 Path = tuple[tuple[int, int, int], ...]
+Step = Forced | Flow | Pins  # each fixes spins
 
 
 class Certificate(Protocol):
     """What a way of closing a node gives as its reason."""
 
-    def bounds(self, terms: Terms) -> Iterator[Fraction]:
-        """Bounds on the sum of the terms. Each holds, and the later ones cost more."""
+    def bounds(self, terms: Terms, sides: Sides | None = None) -> Iterator[Fraction]:
+        """Bounds on the sum of the terms at feasible points. The later ones cost more."""
 
     def stored(self) -> tuple[dict[str, Any], list[np.ndarray]]:
         """Its fields in the node bound's line, and the arrays that follow."""
@@ -62,16 +65,20 @@ STEP: Table = {"way": text, "variables": whole}
 NODE: Table = {"way": text, "part": whole, "path": listed(row(whole, whole, whole))}
 NODE |= {"bound": row(whole, whole)}
 RELAXED = NODE | {"rows": whole, "unit": real, "inequalities": listed(row(text, whole, whole))}
+RELAXED |= {"products": whole}
+ORDERED = NODE | {"spins": whole}
 
 # By way: the inverse of its `stored`, and the fields of its line
-STEPS: dict[str, tuple[Callable[..., Flow | Pins], Table]] = {
+STEPS: dict[str, tuple[Callable[..., Step], Table]] = {
+    "forced": (Forced.read, STEP),
     "flow": (Flow.read, STEP | {"couplings": whole, "unit": real, "places": listed(whole)}),
     "pins": (Pins.read, STEP),
 }
 BOUNDS: dict[str, tuple[Callable[..., Certificate], Table]] = {
     "semidefinite": (Semidefinite.read, RELAXED),
     "optimum": (Optimum.read, RELAXED),
-    "elimination": (Elimination.read, NODE | {"spins": whole, "conditioned": whole}),
+    "elimination": (Elimination.read, ORDERED | {"conditioned": whole, "products": whole}),
+    "enumeration": (Enumeration.read, ORDERED),
 }
 
 
@@ -89,7 +96,7 @@ class Proof(NamedTuple):
     removed: list[int]  # the variables that the reductions remove, in turn
     components: np.ndarray  # the component of each variable that is left
     node_bounds: dict[int, list[NodeBound]]  # by component
-    fixed: tuple[Flow | Pins, ...] = ()  # the steps that fix spins, before the reductions
+    fixed: tuple[Step, ...] = ()  # the steps that fix spins, before the reductions
 
 
 @contextmanager
@@ -152,7 +159,7 @@ def read_proof(record: dict[str, Any], path: str | os.PathLike[str]) -> Proof | 
     node_bounds: defaultdict[int, list[NodeBound]] = defaultdict(list)
     while reader.place < entry["bytes"]:
         node_bound = reader.node_bound()
-        if isinstance(node_bound.certificate, Elimination) and not node_bound.path:
+        if isinstance(node_bound.certificate, Elimination | Enumeration) and not node_bound.path:
             node_bounds[node_bound.component].clear()  # it is exact, and replaces their tree
         node_bounds[node_bound.component].append(node_bound)
     require(reader.place == entry["bytes"], "its proof runs past its stated end")
@@ -190,7 +197,7 @@ class _Reader:
         self.place += array.nbytes
         return array.reshape(shape)
 
-    def fixed_spins(self) -> Flow | Pins:
+    def fixed_spins(self) -> Step:
         head = self.line()
         read, table = STEPS[head["way"]]
         return read(converted(head, table), self.array)

@@ -21,8 +21,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .objective import SCALE, Terms, exact_sum
+from .objective import Terms, substituted
 from .rejected import require
+from .sides import fixing
 
 HIGHEST_PLACE, MOST_LIMBS = 2200, 400  # floats span fewer bits, and a limb holds several
 
@@ -106,12 +107,7 @@ class Pins:
 def _substituted(terms: Terms, signs: np.ndarray) -> tuple[Fraction, Terms]:
     """A constant, and terms over the free variables and an anchor, which the fixed ones join."""
     require(np.isin(signs, (-1, 0, 1)).all(), "a fixed spin is not -1 or 1")
-    (_, i, j, w), free = terms, np.r_[signs == 0, False]
-    x, anchor = np.r_[signs, 1] + free, int(free.sum())
-    place = np.where(free, np.cumsum(free) - 1, anchor)
-    w, left = w * (x[i] * x[j]), free[i] | free[j]
-    first, second = np.sort([place[i[left]], place[j[left]]], axis=0)
-    return exact_sum(w[~left]) / SCALE, Terms(anchor + 1, first, second, w[left])
+    return substituted(terms, *fixing(signs))
 
 
 def _integers(numbers: np.ndarray) -> np.ndarray:

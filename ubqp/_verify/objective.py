@@ -5,6 +5,7 @@ is a coefficient of the problem times a power of two, and nothing is rounded.
 """
 
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -12,6 +13,8 @@ import numpy as np
 from scipy import sparse
 
 SCALE = 8
+NOTHING: Any = -math.inf  # the best of no values
+LARGEST = 1e200  # of a multiplier or an entry of y, so that no float overflows
 
 
 class Terms(NamedTuple):
@@ -69,22 +72,47 @@ def spin_terms(problem: Any) -> tuple[Fraction, Terms]:
     return sign_of(problem) * value_at(problem, np.ones(n)) - terms.at_all_ones(), terms
 
 
+def substituted(
+    terms: Terms, group: np.ndarray, sign: np.ndarray, size: int
+) -> tuple[Fraction, Terms]:
+    """A constant and terms, once each spin k has become sign[k] times group[k], of `size` spins."""
+    i, j = np.sort([group[terms.i], group[terms.j]], axis=0)
+    w, apart = terms.w * (sign[terms.i] * sign[terms.j]), i != j
+    return exact_sum(w[~apart]) / SCALE, Terms(size, i[apart], j[apart], w[apart])
+
+
+def layers(w: np.ndarray) -> Iterator[np.ndarray]:
+    """Arrays that add up to w, within each of which all signed sums are exact.
+
+    Adding and subtracting a power of two above the total size leaves multiples of one unit. The
+    remainders go round again.
+    """
+    while total := np.abs(w).sum():
+        grid = math.ldexp(4.0, math.frexp(total)[1])
+        yield (leading := (w + grid) - grid)
+        w = w - leading
+
+
 def anchor_summed(terms: Terms) -> Terms:
     """The same sum, with each spin's many terms with the last spin added up to a few.
 
-    In a QUBO with penalties they nearly cancel. Adding and subtracting a power of two above their
-    total size leaves multiples of one unit, whose sums are exact. The remainders go round again.
+    In a QUBO with penalties they nearly cancel.
     """
     n, i, j, w = terms
     last = j == n - 1
-    pieces, rest = [(i[~last], j[~last], w[~last])], w[last]
-    while total := np.abs(rest).sum():
-        grid = math.ldexp(4.0, math.frexp(total)[1])
-        leading = (rest + grid) - grid
-        sums, rest = np.bincount(i[last], leading, n), rest - leading
+    pieces = [(i[~last], j[~last], w[~last])]
+    for layer in layers(w[last]):
+        sums = np.bincount(i[last], layer, n)
         spins = np.flatnonzero(sums)
         pieces.append((spins, np.full(len(spins), n - 1), sums[spins]))
     return Terms(n, *map(np.concatenate, zip(*pieces, strict=True)))
+
+
+def least_value(problem: Any) -> Fraction:
+    """Of the maximised objective, term by term. A bound below it leaves nothing feasible."""
+    sign, weights = sign_of(problem), np.r_[problem.quadratic.data, problem.linear]
+    worst = -np.abs(weights) if problem.kind == "spin" else np.minimum(sign * weights, 0)
+    return exact_sum(np.r_[worst, sign * problem.offset])
 
 
 def termwise_bound(problem: Any) -> Fraction:
@@ -125,4 +153,6 @@ def _common_divisor(a: Fraction, b: Fraction) -> Fraction:
 
 def lowered(bound: Fraction, some_value: Fraction, step: Fraction) -> Fraction:
     """The highest point of the lattice that is not above the bound."""
-    return some_value + step * math.floor((bound - some_value) / step) if step else bound
+    if not step or bound == NOTHING:
+        return bound
+    return some_value + step * math.floor((bound - some_value) / step)

@@ -21,6 +21,7 @@ import numpy as np
 from .objective import SCALE, Terms, exact_sum
 from .rejected import require
 from .semidefinite import Semidefinite, grid_shift, residuals, rounded, symmetric
+from .sides import Sides
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +31,14 @@ class Optimum:
     x: np.ndarray
     relaxation: Semidefinite
 
-    def bounds(self, terms: Terms) -> Iterator[Fraction]:
+    def bounds(self, terms: Terms, sides: Sides | None = None) -> Iterator[Fraction]:
         x, y = self.x, self.relaxation.y
         require(
             x.shape == (terms.size,) and (abs(x) == 1).all(), "an optimum is not of these spins"
         )
         require(y is not None and terms.size > 1, "an optimum lacks its dual vector")
         assert y is not None
-        added, (n, i, j, w) = self.relaxation.with_slacks(terms)
+        added, (n, i, j, w) = self.relaxation.with_slacks(terms, sides)
         shift, at_x = grid_shift(Terms(n, i, j, w), y), w * x[i] * x[j]
         M = symmetric(n, i, j, rounded(at_x, shift) - 1)
         degrees = M.sum(axis=1)[:-1]

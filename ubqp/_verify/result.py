@@ -8,23 +8,28 @@ from typing import Any
 import numpy as np
 
 from .chance import probable_bound
-from .constraints import feasible, feasible_values, least_value, penalised
 from .elimination import Elimination
+from .enumeration import Enumeration
 from .files import Proof, malformed_is_rejected, read_proof, read_result
 from .identity import matched
 from .objective import (
+    NOTHING,
     SCALE,
     anchor_summed,
     exact_sum,
     lattice_step,
+    least_value,
     lowered,
     sign_of,
     spin_terms,
+    substituted,
     termwise_bound,
     value_at,
 )
+from .penalties import penalised
 from .rejected import Rejected, require
 from .semidefinite import Semidefinite
+from .sides import feasible, fixing, forced, moved, sides_of
 from .tree import tree_bound
 
 MOST_ENUMERATED, ENUMERATED_AT_ONCE = 24, 21  # variables
@@ -111,9 +116,10 @@ def proved_bound(problem: Any, record: dict[str, Any], proof: Proof | None) -> F
     A proof is checked even if the bound does not rest on it, since a resumed run would.
     """
     if "penalties" in record:
-        constant, terms, variables = penalised(problem, record["penalties"])
+        (constant, terms, variables), sides = penalised(problem, record["penalties"]), None
     else:
         (constant, terms), variables = spin_terms(problem), problem.n
+        sides = sides_of(problem) if problem._constraints else None
     step, kind = lattice_step(terms), record["bound_kind"]
     some_value = constant + terms.at_all_ones()
     infeasible = record["status"] == "infeasible"
@@ -121,7 +127,7 @@ def proved_bound(problem: Any, record: dict[str, Any], proof: Proof | None) -> F
     require(
         kind in ("cholesky", "probabilistic") or record["y"] is None, f"a {kind} bound has no y"
     )
-    by_tree = None if proof is None else constant + tree_bound(terms, variables, step, proof)
+    by_tree = None if proof is None else constant + tree_bound(terms, sides, variables, step, proof)
     if kind == "tree":
         if by_tree is None:
             raise Rejected("its proof is missing")
@@ -135,9 +141,12 @@ def proved_bound(problem: Any, record: dict[str, Any], proof: Proof | None) -> F
         bound = constant + exact_sum(np.abs(terms.w)) / SCALE
     elif kind == "termwise":
         bound = termwise_bound(problem)
-    elif kind == "enumeration" and problem._constraints and "penalties" not in record:
-        _, values, unit, base = feasible_values(problem)
-        bound = base + unit * values.max() if len(values) else least_value(problem) - 1
+    elif kind == "enumeration" and sides is not None:
+        bound = NOTHING
+        if (signs := forced(sides)) is not None:
+            earned, rest = substituted(terms, *fixing(signs))
+            listing = Enumeration(np.arange(rest.size))
+            bound = constant + earned + min(listing.bounds(rest, moved(sides, *fixing(signs))))
     elif kind == "enumeration":
         require(variables <= MOST_ENUMERATED, "there are too many variables to enumerate")
         conditioned = max(0, terms.size - ENUMERATED_AT_ONCE)

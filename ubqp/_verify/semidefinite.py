@@ -1,6 +1,7 @@
 """The semidefinite bound of a leaf.
 
-1. Add the slacks of valid inequalities, times multipliers >= 0. That can only raise the sum.
+1. Add the slacks of valid inequalities and the products of constraints, times multipliers >= 0.
+   That can only raise the sum at a feasible point.
 2. For any matrix L, add |L's|^2 >= 0 too. Then bound what is left term by term.
 
 The dual vector y only suggests L, so that L L' cancels nearly all the terms.
@@ -17,10 +18,10 @@ import numpy as np
 from scipy import sparse
 
 from .factor import propose_factor
-from .objective import SCALE, Terms, exact_sum
+from .objective import LARGEST, SCALE, Terms, exact_sum
 from .rejected import require
+from .sides import Products, Sides
 
-LARGEST = 1e200  # of a multiplier or an entry of y, so that no float overflows
 LONGEST_CLIQUE = 15  # since its terms grow with the square of its length
 GRID_BITS = 58  # every row's absolute sum is under 2^58 steps of the grid, so int64 holds all
 LIMB_BITS = 26  # rows of integers with norms under 2^26 have exact products in float64
@@ -37,9 +38,10 @@ class Semidefinite:
     y: np.ndarray | None = None
     inequalities: list[tuple[str, np.ndarray, np.ndarray]] = field(default_factory=list)
     unit: float = 1.0
+    products: Products = field(default_factory=Products)
 
-    def bounds(self, terms: Terms) -> Iterator[Fraction]:
-        added, (n, i, j, w) = self.with_slacks(terms)
+    def bounds(self, terms: Terms, sides: Sides | None = None) -> Iterator[Fraction]:
+        added, (n, i, j, w) = self.with_slacks(terms, sides)
         if not w.any():
             yield added
             return
@@ -49,15 +51,16 @@ class Semidefinite:
         for diagonal, others in residuals(M, self.y, shift):
             yield added + (_sum(diagonal) + others + errors) / Fraction(2) ** (shift + 1) / SCALE
 
-    def with_slacks(self, terms: Terms) -> tuple[Fraction, Terms]:
-        """A constant, and terms between different spins, whose sum is nowhere lower."""
+    def with_slacks(self, terms: Terms, sides: Sides | None) -> tuple[Fraction, Terms]:
+        """A constant, and terms between different spins, whose sum no feasible point lowers."""
         require(self.unit > 0, "the multipliers' unit is out of range")
-        added = Fraction(0)
+        added, pieces = Fraction(0), [self.products.added_to(terms, sides)[1:]]
         for family, literals, multipliers in self.inequalities:
             g = multipliers.astype(float) * self.unit
             slack, constant = _slacks(terms.size, family, literals, g)
-            terms = Terms(terms.size, *map(np.concatenate, zip(terms[1:], slack[1:], strict=True)))
+            pieces.append(slack[1:])
             added += constant
+        terms = Terms(terms.size, *map(np.concatenate, zip(*pieces, strict=True)))
         inner = terms.i == terms.j
         outer = Terms(terms.size, terms.i[~inner], terms.j[~inner], terms.w[~inner])
         return added + exact_sum(terms.w[inner]) / SCALE, outer
@@ -67,7 +70,9 @@ class Semidefinite:
         for _, literals, multipliers in self.inequalities:
             arrays += [np.asarray(literals, _literal_type(rows)), np.asarray(multipliers, "<f4")]
         blocks = [(family, *literals.shape) for family, literals, _ in self.inequalities]
-        return {"rows": rows, "unit": self.unit, "inequalities": blocks}, arrays
+        fields = {"rows": rows, "unit": self.unit, "inequalities": blocks}
+        count, products = self.products.stored()
+        return fields | count, arrays + products
 
     @classmethod
     def read(cls, head: dict[str, Any], array: Callable[..., np.ndarray]) -> Self:
@@ -76,7 +81,7 @@ class Semidefinite:
             (family, array(_literal_type(head["rows"]), count, length), array("<f4", count))
             for family, count, length in head["inequalities"]
         ]
-        return cls(y, inequalities, head["unit"])
+        return cls(y, inequalities, head["unit"], Products.read(head, array))
 
 
 def _literal_type(rows: int) -> str:

@@ -1,45 +1,67 @@
 """That the node bounds of a proof cover every solution, and the bound that they give together."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from fractions import Fraction
 
 import numpy as np
+from scipy import sparse
 
 from .files import NodeBound, Path, Proof
-from .objective import Terms, lowered
+from .objective import NOTHING, SCALE, Terms, exact_sum, lowered, substituted
 from .reductions import reduced
 from .rejected import require
+from .sides import Forced, Sides, fixing, forced, moved
 
 MOST_STEPS = 8  # each is a pass over all terms
 
 
-def tree_bound(terms: Terms, variables: int, step: Fraction, proof: Proof) -> Fraction:
-    """What presolve earns, plus the largest bound of a leaf of each independent component."""
-    total = Fraction(0)
+def tree_bound(
+    terms: Terms, sides: Sides | None, variables: int, step: Fraction, proof: Proof
+) -> Fraction:
+    """What presolve earns, plus the largest bound of a leaf of each independent component.
+
+    It is NOTHING if a component has no feasible point.
+    """
+    total, empty = Fraction(0), False
     require(len(proof.fixed) <= MOST_STEPS, "it fixes spins in too many steps")
-    for fixing in proof.fixed:
-        require(len(fixing.signs) == variables, "the fixed spins do not fit the problem")
-        earned, terms = fixing.applied(terms)
+    for fixed in proof.fixed:
+        require(len(fixed.signs) == variables, "the fixed spins do not fit the problem")
+        require(isinstance(fixed, Forced) == (sides is not None), "a step ignores the constraints")
+        if isinstance(fixed, Forced):
+            sides = left if (left := fixed.left_of(sides)).nnz else None
+        earned, terms = fixed.applied(terms)
         total, variables = total + earned, terms.size - 1
     earned, rest = reduced(terms, variables, proof.removed)
     total += earned
-    components = list(_components(rest, variables - len(proof.removed), proof.components))
+    if sides is not None:
+        require(proof.fixed, "it lacks the step that the constraints force")
+        require(not sides[:, proof.removed].nnz, "a reduction removes a constrained spin")
+        sides = sides[:, np.delete(np.arange(terms.size), proof.removed)]
+    components = list(_components(rest, sides, variables - len(proof.removed), proof.components))
     require(
         proof.node_bounds.keys() <= set(range(len(components))), "a bound belongs to no component"
     )
-    for number, component in enumerate(components):
-        used = dict.fromkeys(
-            node_bound
-            for _, node_bound in leaves(proof.node_bounds.get(number, []), component.size)
-        )
-        some_value = component.at_all_ones()
-        for node_bound in used:
-            bounds = node_bound.certificate.bounds(_merged(component, node_bound.path))
+    for number, (component, own) in enumerate(components):
+        ends = leaves(proof.node_bounds.get(number, []), component.size)
+        highest = _checked({node_bound: None for _, node_bound in ends}, component, own, step)
+        empty |= own is not None and highest < -exact_sum(np.abs(component.w)) / SCALE
+        total += highest
+    return NOTHING if empty else total
+
+
+def _checked(
+    node_bounds: Collection[NodeBound], component: Terms, sides: Sides | None, step: Fraction
+) -> Fraction:
+    """The largest of these bounds, all of which must follow from their certificates."""
+    some_value = component.at_all_ones()
+    for node_bound in node_bounds:
+        if node := _node(component, sides, node_bound.path):  # or else it is empty
+            constant, terms, own = node
+            bounds = (constant + bound for bound in node_bound.certificate.bounds(terms, own))
             holds = any(lowered(bound, some_value, step) <= node_bound.value for bound in bounds)
             require(holds, f"a leaf at depth {len(node_bound.path)} misses its bound")
-        total += max(node_bound.value for node_bound in used)
-    return total
+    return max(node_bound.value for node_bound in node_bounds)
 
 
 def leaves(node_bounds: Iterable[NodeBound], size: int) -> Iterator[tuple[Path, NodeBound]]:
@@ -70,32 +92,58 @@ def leaves(node_bounds: Iterable[NodeBound], size: int) -> Iterator[tuple[Path, 
             yield path, lowest
 
 
-def _merged(terms: Terms, path: Path) -> Terms:
-    """Each step (a, b, sign) sets s_b = sign * s_a, and renumbers the spins after b."""
-    group, sign = np.arange(terms.size), np.ones(terms.size)
+def _node(
+    terms: Terms, sides: Sides | None, path: Path
+) -> tuple[Fraction, Terms, Sides | None] | None:
+    """A constant, the terms and the sides below a path. None if the constraints leave no point.
+
+    Each step (a, b, sign) sets s_b = sign * s_a, and renumbers the spins after b. With constraints,
+    the anchor then moves to the last place, and the spins that are forced join it.
+    """
+    group, sign, size = np.arange(terms.size), np.ones(terms.size, int), terms.size - len(path)
     for a, b, relation in path:
         sign[group == b] *= relation
         group[group == b] = a
         group[group > b] -= 1
-    w = terms.w * sign[terms.i] * sign[terms.j]
-    return Terms(terms.size - len(path), group[terms.i], group[terms.j], w)
+    if sides is not None:
+        anchor = group == group[-1]
+        sign[anchor] *= sign[-1]
+        group = np.where(anchor, size - 1, group - (group > group[-1]))
+        if (signs := forced(moved(sides, group, sign, size))) is None:
+            return None
+        onward, flip, size = fixing(signs)
+        group, sign = onward[group], sign * flip[group]
+        sides = moved(sides, group, sign, size)
+    return *substituted(terms, group, sign, size), sides
 
 
-def _components(terms: Terms, variables: int, labels: np.ndarray) -> Iterator[Terms]:
-    """The terms of each component, over its variables in their order and then the anchor.
+def _components(
+    terms: Terms, sides: Sides | None, variables: int, labels: np.ndarray
+) -> Iterator[tuple[Terms, Sides | None]]:
+    """The terms and sides of each component, over its variables in their order and then the anchor.
 
-    The maximum of a sum is at most the sum of the maxima. Each term must lie in one component.
+    The maximum of a sum is at most the sum of the maxima. Each term and each side must lie in one
+    component.
     """
     count = len(np.unique(labels))
     fits = labels.shape == (variables,) and ((labels >= 0) & (labels < count)).all()
     require(fits, "the parts do not fit the problem")
     owner, anchored = labels[terms.i], terms.j == variables
     require((labels[terms.j[~anchored]] == owner[~anchored]).all(), "a term joins two parts")
+    homes = np.full(0 if sides is None else sides.shape[0], -1)  # the component of each side
+    if sides is not None:
+        entries = sides[:, :-1].tocoo()
+        homes[entries.row] = labels[entries.col]
+        require((homes[entries.row] == labels[entries.col]).all(), "a constraint joins two parts")
     place = np.zeros(variables + 1, int)
-    for members, own in zip(_grouped(labels, count), _grouped(owner, count), strict=True):
+    groups = zip(_grouped(labels, count), _grouped(owner, count), strict=True)
+    for number, (members, own) in enumerate(groups):
         place[members], place[variables] = np.arange(len(members)), len(members)
-        size = len(members) + terms.size - variables
-        yield Terms(size, place[terms.i[own]], place[terms.j[own]], terms.w[own])
+        size, own_sides = len(members) + terms.size - variables, None
+        if sides is not None and number in homes:
+            chosen = sparse.diags_array(homes == number, dtype=np.int64) @ sides
+            own_sides = sparse.csr_array(chosen[:, np.r_[members, variables]])
+        yield Terms(size, place[terms.i[own]], place[terms.j[own]], terms.w[own]), own_sides
 
 
 def _grouped(labels: np.ndarray, count: int) -> list[np.ndarray]:

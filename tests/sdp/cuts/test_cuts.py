@@ -20,10 +20,12 @@ from ubqp._sdp.cuts import lagrangian, tightened
 from ubqp._sdp.cuts.gram import NO_GRAM, gram_workspace
 from ubqp._sdp.cuts.inequalities import Pool, slack_terms, tidy_hypermetrics
 from ubqp._sdp.cuts.objective import objective_of
+from ubqp._sdp.cuts.products import NO_PRODUCTS, Pricing, add_products
 from ubqp._sdp.cuts.tightened import Start, Tightened
 from ubqp._sdp.point import unit_rows
 from ubqp._verify.objective import spin_terms
 from ubqp._verify.semidefinite import Semidefinite
+from ubqp._verify.sides import OTHER_SIDE, Products
 
 SPINS = np.array(list(product((-1, 1), repeat=6)))
 
@@ -65,7 +67,7 @@ def test_the_gradient_is_that_of_the_value():
 
     def at(V):
         G = np.zeros((6, 64), np.float32)
-        return evaluate(graph, NO_GRAM, *pools, unit_rows(V).astype(np.float32), G), G
+        return evaluate(graph, NO_GRAM, *pools, NO_PRODUCTS, unit_rows(V).astype(np.float32), G), G
 
     V, direction = unit_rows(rng.standard_normal((6, 64))), rng.standard_normal((6, 64))
     slope = (at(V + 1e-3 * direction)[0] - at(V - 1e-3 * direction)[0]) / 2e-3
@@ -93,7 +95,7 @@ def test_the_gram_matrix_and_sums_of_rows_both_give_the_formula(rows, width):
     graph, V = rows_of(sparse.csr_array(A), np.float32), V.astype(np.float32)
     for gram in (NO_GRAM, gram_workspace(graph, *pool[:2], width)):
         G, own = np.zeros_like(V), (*pool, r, np.zeros_like(r))
-        found = evaluate(graph, gram, own, (*Pool.of(), r[:0], r[:0]), V, G)
+        found = evaluate(graph, gram, own, (*Pool.of(), r[:0], r[:0]), NO_PRODUCTS, V, G)
         assert (found, own[-1]) == (pytest.approx(value, rel=1e-4), pytest.approx(forces, abs=1e-4))
         np.testing.assert_allclose(G, pull - (pull * V).sum(axis=1)[:, None] * V, atol=1e-3)
     assert 0 < np.count_nonzero(forces) < len(g)
@@ -189,3 +191,19 @@ def test_terms_that_cancel_beside_a_subnormal_one_do_not_overflow():
     objective = objective_of(3, (first, second, np.array([1, -1, 1e-320])))
     relaxation = Tightened(objective, Start.cold(), [0])
     assert relaxation.with_slacks(relaxation.state()).mass == 2
+
+
+def test_products_give_their_formula_and_its_gradient():
+    rng = np.random.default_rng(0)
+    sides = Problem.from_ising(np.ones(6)).subject_to(rng.integers(-5, 6, (2, 6)), -3, 4)._sides
+    pricing, V = Pricing(sides, 7, np.zeros(0, int)), unit_rows(rng.standard_normal((7, 64)))
+    factors = np.uint32([3, 12, OTHER_SIDE, 0, OTHER_SIDE])
+    pricing.take(Products(np.uint32([0, 0, 0, 3, 2]), factors, rng.random(5)), 1.0)
+    pool = pricing.priced(np.float32(V), np.ones(7, np.float32), 1e-3, np.zeros(7, np.float32))
+    G = np.zeros((7, 64), np.float32)
+    numba.njit(lambda *arguments: add_products(*arguments))(pool, np.float32(V), G)
+    pricing.multipliers[:] = pool[-1]  # the forces
+    (i, j, w), _, _ = pricing.slack_terms(pricing.active(1.0), 1.0)
+    M = sparse.coo_array((w / 2, (i, j)), (7, 7)).toarray()
+    rest = G - (M + M.T) @ V  # the constant's share, along each row
+    assert pool[-1].all() and np.allclose(rest, (rest * V).sum(axis=1)[:, None] * V, atol=1e-4)

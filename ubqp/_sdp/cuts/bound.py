@@ -24,7 +24,7 @@ class Fixed:
     ) -> None:
         self.prover, self.V = prover, V
         y = np.maximum(0, y)
-        self._y, self._shares = y + diagonal, y + EVEN_SHARE * y.mean() + prover.noise
+        self._y, self._shares = y + diagonal, y + EVEN_SHARE * y.mean() + (prover.noise or 1)
         self.least = prover.bound_for(float(self._y.sum()))  # no lower bound can be proved here
 
     def prove(self, bound: float, clock: Clock) -> DualBound | None:

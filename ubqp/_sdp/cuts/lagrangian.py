@@ -18,6 +18,7 @@ from ubqp._base.kernels.lanes import fill, fma, load, store, total
 
 from .gram import Gram, by_gram
 from .inequalities import Penalised, sign_of
+from .products import Priced, add_products
 
 BLOCK = 32  # the width of V is a multiple of this
 UNROLLED_BLOCKS = 2, 3, 4  # the widths that `_hypermetrics` unrolls, and reads unchecked
@@ -140,6 +141,7 @@ def evaluate(
     gram: Gram,
     hypermetrics: Penalised,
     cycles: Penalised,
+    products: Priced,
     V: np.ndarray,
     G: np.ndarray,
 ) -> float:
@@ -155,7 +157,7 @@ def evaluate(
             value += _hypermetrics(hypermetrics, V, G, 3 * BLOCK)
         else:
             value += _hypermetrics(hypermetrics, V, G, 4 * BLOCK)
-    value += _cycles(cycles, V, G)
+    value += _cycles(cycles, V, G) + add_products(products, V, G)
     for i in range(len(V)):
         along = fill(load(V, 0, BLOCK), 0)
         for at in range(i * width, (i + 1) * width, BLOCK):

@@ -8,6 +8,7 @@ from ubqp._base.kernels.lanes import fill, fma, load, store, total
 from .gram import Gram
 from .inequalities import Penalised
 from .lagrangian import BLOCK, evaluate
+from .products import Priced
 
 MEMORY = 2
 WORKSPACE = 4 + 2 * MEMORY  # arrays of the shape of V
@@ -71,6 +72,7 @@ def ascend(
     gram: Gram,
     hypermetrics: Penalised,
     cycles: Penalised,
+    products: Priced,
     V: np.ndarray,
     scales: np.ndarray,
     steps: int,
@@ -88,7 +90,11 @@ def ascend(
         workspace[3],
     )
     curvatures, shares = np.zeros(MEMORY), np.zeros(MEMORY)
-    value, stretch, pairs = evaluate(graph, gram, hypermetrics, cycles, here, gradient), 1.0, 0
+    value, stretch, pairs = (
+        evaluate(graph, gram, hypermetrics, cycles, products, here, gradient),
+        1.0,
+        0,
+    )
     for _ in range(steps):
         # The two-loop recursion. Pair k has its move in workspace[4 + k], and the change of the
         # gradient in workspace[4 + MEMORY + k].
@@ -107,13 +113,13 @@ def ascend(
         length, accepted, reached = 1.0, False, value
         for _ in range(BACKTRACKS):
             _retract(here, length, direction, there)
-            reached = evaluate(graph, gram, hypermetrics, cycles, there, following)
+            reached = evaluate(graph, gram, hypermetrics, cycles, products, there, following)
             accepted = reached >= value - ROUNDING * abs(value)
             if accepted:
                 break
             length *= SHORTER
         if not accepted:  # also after an overflow; the forces must be those of `here` again
-            value = evaluate(graph, gram, hypermetrics, cycles, here, gradient)
+            value = evaluate(graph, gram, hypermetrics, cycles, products, here, gradient)
             stretch, pairs = length * stretch, 0
             continue
 
@@ -129,7 +135,7 @@ def ascend(
             stretch, pairs = min(2 * length * stretch, LONGEST), 0
         here, there, gradient, following, value = there, here, following, gradient, reached
     _retract(here, 0.0, here, V)
-    for _, _, multipliers, _, forces in (hypermetrics, cycles):
+    for multipliers, _, forces in (hypermetrics[2:], cycles[2:], products[4:]):
         for c in range(len(forces)):
             multipliers[c] = forces[c]
     return value

@@ -19,7 +19,7 @@ intersecting semidefinite and polyhedral relaxations.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -28,18 +28,24 @@ from ubqp._base import costs
 from ubqp._base.clock import Clock
 from ubqp._base.kernels.graph import row_norms
 from ubqp._base.kernels.jit import aligned_zeros
+from ubqp._model.problem import Problem
+from ubqp._model.sides import Sides
 from ubqp._model.spins import EPS
 from ubqp._sdp.mixing import sweep_freely
 from ubqp._sdp.point import unit_rows
+from ubqp._verify.sides import Products
 
 from .bound import Fixed
 from .cycles import separate_cycles
+from .equations import objective_under, squared_sides
 from .gram import NO_GRAM, gram_workspace
 from .hypermetric import MOST_ROWS, separate_hypermetrics
 from .inequalities import Pool, tidy_hypermetrics
 from .lagrangian import BLOCK, UNROLLED_BLOCKS, penalties
 from .lbfgs import WORKSPACE, ascend, perturb
-from .objective import Objective, WithSlacks, objective_of
+from .objective import Objective, WithSlacks
+from .products import NO_PRODUCTS, PRODUCTS, WIDTH, Stiffness
+from .start import Start
 
 NOISE = np.random.default_rng(0).standard_normal(4096, np.float32)
 
@@ -73,6 +79,7 @@ class Ascent:
 
     steps: int = 16  # in a round
     polish_steps: int = 24  # before a proof, in each of its inner iterations
+    least_sweeps: int = 40  # of the mixing method after that, however little time is left
     root_rounds: int = 10  # the least after a cold start
     penalty_weight: float = 0.8  # of a row's penalties beside its norm, in the preconditioner
     # Noise keeps alive the columns that V does not need yet. Without it they cannot grow back, the
@@ -90,6 +97,8 @@ class Ascent:
     # there are so many inequalities for each of its entries.
     gram_rows: int = 300
     gram_density: float = 0.03
+    # Of the mean norm, under constraints, which move a spin however little the objective cares
+    least_norm: float = 0.3
 
 
 @dataclass(frozen=True)
@@ -109,42 +118,6 @@ CURVED = Lagrangian(updates=1, penalty=0.3, polish=0.4, weak=0.1)
 NEARLY_LINEAR = Lagrangian(updates=2, penalty=0.18, polish=0.3, weak=0.0)
 
 
-@dataclass(frozen=True, eq=False)
-class Start:
-    """Where the method stood: its inequalities, their multipliers' unit, V, and its threshold.
-
-    An ill-conditioned objective also had `squares`.
-    """
-
-    hypermetrics: Pool
-    cycles: Pool
-    unit: float
-    V: np.ndarray | None
-    threshold: float = 1.0
-    squares: np.ndarray | None = None
-
-    @classmethod
-    def cold(cls) -> "Start":
-        return cls(Pool.of(), Pool.of(), 1.0, None)
-
-    def tight_at(self, spins: np.ndarray) -> "Start":
-        """With only the inequalities that these spins satisfy with equality."""
-        hypermetrics, cycles = (
-            self.hypermetrics.tight_at(spins, False),
-            self.cycles.tight_at(spins, True),
-        )
-        return replace(self, hypermetrics=hypermetrics, cycles=cycles)
-
-    @property
-    def inequalities(self) -> int:
-        return len(self.hypermetrics.multipliers) + len(self.cycles.multipliers)
-
-    @property
-    def bytes(self) -> int:
-        arrays = (*self.hypermetrics, *self.cycles, self.V, self.squares)
-        return sum(array.nbytes for array in arrays if array is not None)
-
-
 def _is_sparse(size: int, entries: int) -> bool:
     """Whether to begin with cycles alone."""
     return size > MOST_ROWS or (
@@ -156,25 +129,36 @@ def _wide_factor(size: int) -> int:
     return next(blocks * BLOCK for rows, blocks in ASCENT.widths if size <= rows)
 
 
-def least_work(size: int, entries: int) -> float:
+def least_work(size: int, entries: int, sides: Sides | None = None) -> float:
     """Estimated seconds before a cold start has its first bound, if the pools fill at once."""
+    pricing = filled = 0.0
+    if sides:
+        entries += len(sides.spins)
+        pricing = costs.product_search(min(sides.count * size, PRODUCTS.scanned))
+        pricing += costs.GATHER * min(len(sides.spins) * size, PRODUCTS.entries)
+        filled = costs.dense_cholesky(int(np.diff(sides.start).max()))
+        if len(squared_sides(sides, size)):
+            entries, pricing = size**2, pricing + costs.deflation(size, 0)
     if _is_sparse(size, entries):
         step = costs.lagrangian_step(size, entries, 10 * size, BLOCK)
         search = costs.cycle_search(SEPARATION.cycle_budget * entries)
     else:
         step = costs.lagrangian_step(size, entries, 80 * size, _wide_factor(size))
         search = costs.hypermetric_search(size, 16 * min(size, SEPARATION.searched_rows))
-    return ASCENT.root_rounds * ((ASCENT.steps + 1) * step + search)
+    return ASCENT.root_rounds * ((ASCENT.steps + 1) * step + search + pricing) + filled
 
 
 class Tightened:
     """The relaxation of max sum of w s_i s_j, with the inequalities found so far.
 
     `work` is the estimated seconds spent, which do not depend on the machine. `row_norm` is that of
-    a typical row of A, which is also about what the merging of two spins gains.
+    a typical row of A, which is also about what the merging of two spins gains. Without `cuts`, it
+    takes only the products of constraints.
     """
 
-    def __init__(self, objective: Objective, start: Start, seed: Sequence[int]) -> None:
+    def __init__(
+        self, objective: Objective, start: Start, seed: Sequence[int], cuts: bool = True
+    ) -> None:
         self.objective, self.size = objective, objective.size
         self.rng, self.work, self.steps = np.random.default_rng(seed), 0.0, 0
         self.round_steps = ASCENT.steps  # with more, the multipliers jitter less
@@ -186,10 +170,16 @@ class Tightened:
         self._follow_objective()
         self.hypermetrics = self._rescaled(start.hypermetrics, start.unit)
         self.cycles = self._rescaled(start.cycles, start.unit)
-        self.uses_cycles = _is_sparse(self.size, len(index))
+        if pricing := objective.pricing:
+            pricing.take(start.products, self.unit)
+        self.uses_cycles = _is_sparse(
+            self.size, len(index) + (pricing.matrix.nnz if pricing else 0)
+        )
         self.uses_hypermetrics = not self.uses_cycles or len(start.hypermetrics.multipliers) > 0
+        if not cuts:
+            self.uses_cycles = self.uses_hypermetrics = False
         self._X: np.ndarray | None = None
-        self._threshold = start.threshold
+        self._threshold, self.stiffness = start.threshold, Stiffness()
         if start.V is None:
             self._lay_out(self.rng.standard_normal((self.size, self._width), np.float32))
             self._settle_factor()
@@ -200,13 +190,15 @@ class Tightened:
         starts, index, weight = self.objective.steering
         scaled = starts, index, weight / (2 * self.unit)
         self._rows = starts, index, scaled[2].astype(np.float32)
-        self._norms = np.maximum(row_norms(scaled), 1e-7).astype(np.float32)
+        norms = row_norms(scaled)
+        least = ASCENT.least_norm * float(norms[:-1].mean() or 1) if self.objective.pricing else 0
+        self._norms = np.maximum(norms, max(least, 1e-7)).astype(np.float32)
         self.row_norm = float(self._norms.mean()) * self.unit
 
     @property
     def _width(self) -> int:
-        if self.objective.ill_conditioned:
-            return 2 * BLOCK  # constraints leave the optimum a low rank
+        if self.objective.ill_conditioned or self.objective.pricing:
+            return WIDTH  # constraints leave the optimum a low rank
         return _wide_factor(self.size) if self.uses_hypermetrics else BLOCK
 
     @property
@@ -229,7 +221,7 @@ class Tightened:
 
     @property
     def can_escalate(self) -> bool:
-        return not self.uses_hypermetrics and self.size <= MOST_ROWS
+        return self.uses_cycles and not self.uses_hypermetrics and self.size <= MOST_ROWS
 
     def _rescaled(self, pool: Pool, unit: float) -> Pool:
         """Multipliers that dwarf the remaining weights would be of no use."""
@@ -238,7 +230,7 @@ class Tightened:
 
     def _settle_factor(self) -> None:
         if len(self.hypermetrics.literals) + len(self.cycles.literals):
-            self.V[:] = self._fixed(1).V
+            self.V[:] = self._fixed(1, Clock()).V
         else:
             self._advance(1.0, ASCENT.steps)
 
@@ -249,8 +241,13 @@ class Tightened:
                 self._add_hypermetrics()
             if self.uses_cycles:
                 self._add_cycles()
-            self._deflate()
-            self.estimates.append(self._advance(1.0, self.round_steps))
+            if pricing := self.objective.pricing:
+                scanned = pricing.separate(self.V, self._threshold, self.rng)
+                self.work += costs.product_search(scanned)
+            self._deflate(self.stiffness.factor)
+            self.estimates.append(self._advance(1.0, self.round_steps, self.stiffness.factor))
+            if pricing:
+                self.stiffness.follow(self.estimates)
             yield
             if stalled():
                 if not self.can_escalate:
@@ -264,15 +261,17 @@ class Tightened:
             iterations > 1 and self._step_cost() * ASCENT.polish_steps * iterations > clock.left()
         ):
             iterations -= 1  # the ascent does not look at the clock
-        self._deflate()
+        self._deflate(self._lagrangian.polish)
         self._advance(self._lagrangian.polish, ASCENT.polish_steps * iterations)
-        self._deflate()
-        return self._fixed(1 if clock.expired() else iterations)
+        self._deflate(self._lagrangian.polish)
+        return self._fixed(1 if clock.expired() else iterations, clock)
 
     def state(self) -> Start:
         hypermetrics, cycles = self.hypermetrics.active(), self.cycles.active()
-        V, squares = self.V.copy(), self.objective.squares
-        return Start(hypermetrics, cycles, self.unit, V, self._threshold, squares)
+        objective, V = self.objective, self.V.copy()
+        products = objective.pricing.active(self.unit) if objective.pricing else Products()
+        fitted = objective.squares, products, objective.dual
+        return Start(hypermetrics, cycles, self.unit, V, self._threshold, *fitted)
 
     def branching_scores(self) -> np.ndarray:
         """For each spin, the sum of the multipliers through it, and a trace of its row's norm."""
@@ -339,13 +338,16 @@ class Tightened:
         self.cycles = self.cycles.renewed(found)
         self.work += costs.cycle_search(budget)
 
-    def _advance(self, scale: float, steps: int) -> float:
+    def _advance(self, scale: float, steps: int, stiffness: float = 1.0) -> float:
         """Perturb V, take some steps on it, and update the multipliers."""
         spread, lagrangian = self._spread(), self._lagrangian
         row_penalties, pools = np.zeros(self.size, np.float32), []
         for pool, rate in ((self.hypermetrics, lagrangian.penalty), (self.cycles, 1.0)):
             penalty = penalties(*pool[:2], self._norms, scale * rate, row_penalties)
             pools.append((*pool, penalty * spread**ASCENT.hardening, np.empty_like(penalty)))
+        products = NO_PRODUCTS
+        if pricing := self.objective.pricing:
+            products = pricing.priced(self.V, self._norms, scale * stiffness, row_penalties)
         scales = 1 / (self._norms + ASCENT.penalty_weight * row_penalties)
         perturb(
             self.V,
@@ -359,42 +361,55 @@ class Tightened:
             gram = gram_workspace(self._rows, *self.hypermetrics[:2], self.V.shape[1])
         stretch = steps // lagrangian.updates
         for _ in range(lagrangian.updates):
-            value = ascend(self._rows, gram, *pools, self.V, scales, stretch, self._workspace)
+            value = ascend(
+                self._rows, gram, *pools, products, self.V, scales, stretch, self._workspace
+            )
             self.work += (stretch + 1) * self._step_cost() + costs.ROUND_OVERHEAD
         self.steps += steps
         return float(value) * self.unit + self.objective.lift
 
     def _step_cost(self) -> float:
         literals = len(self.hypermetrics.literals) + len(self.cycles.literals)
+        literals += 3 * len(self.objective.pricing.keys) if self.objective.pricing else 0
         return costs.lagrangian_step(self.size, len(self._rows[1]), literals, self.V.shape[1])
 
     def with_slacks(self, state: Start) -> WithSlacks:
-        return self.objective.with_slacks(state.hypermetrics, state.cycles, self.unit)
+        return self.objective.with_slacks(
+            state.hypermetrics, state.cycles, self.unit, state.products
+        )
 
-    def _deflate(self) -> None:
+    def _deflate(self, stiffness: float) -> None:
         """Fit the squares of an ill-conditioned objective to the present factor and multipliers."""
         if self.objective.ill_conditioned:
-            self.objective.refit(self.with_slacks(self.state()), unit_rows(self.V.astype(float)))
+            V = unit_rows(self.V.astype(float))
+            self.objective.refit(self.with_slacks(self.state()), V, stiffness)
             self._follow_objective()
             self.work += costs.deflation(self.size, len(self.hypermetrics.literals))
 
-    def _fixed(self, iterations: int) -> Fixed:
+    def _fixed(self, iterations: int, clock: Clock) -> Fixed:
         """Run the mixing method on A(g)."""
         objective, total = self.objective, self.with_slacks(self.state())
         starts, index, weight = objective.steering_with(total)
-        V, sweeps = self._workspace[0], iterations * objective.sweeps
+        V, sweep = (
+            self._workspace[0],
+            costs.lagrangian_step(self.size, len(index), 0, self.V.shape[1]),
+        )
+        sweeps = int(min(iterations * objective.sweeps, ASCENT.least_sweeps + clock.left() / sweep))
         V[:] = self.V
         rows = starts, index, (weight / self.unit).astype(np.float32)
         sweep_freely(rows, V, sweeps, objective.momentum)
-        self.work += sweeps * costs.lagrangian_step(self.size, len(index), 0, V.shape[1])
+        if objective.pricing:  # whose products are many terms, and fill the matrix
+            self.work += costs.REBUILD * total.terms / 3 + costs.dense_cholesky(self.size)
+        self.work += sweeps * sweep
         return objective.fixed(total, unit_rows(V.astype(float)))
 
 
 @cache
-def warm_up_cuts() -> None:
+def warm_up_cuts(constrained: bool = False) -> None:
     """Compile or load the kernels, on a triangle."""
+    sides = Problem(np.eye(3)).subject_to([1, 1, 1], ub=0)._sides if constrained else None
     corners = np.arange(3, dtype=np.uint32)
-    triangle = objective_of(3, (corners, np.roll(corners, 1), -np.ones(3)))
+    triangle = objective_under(4, (corners, np.roll(corners, 1), -np.ones(3)), sides, Start.cold())
     relaxation = Tightened(triangle, Start.cold(), [0])
     relaxation.uses_cycles = True
     next(relaxation.rounds(lambda: False))

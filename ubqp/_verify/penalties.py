@@ -1,4 +1,4 @@
-"""Linear constraints: the rows themselves, and the penalties through which a bound is proved.
+"""Constraints as penalties, through which results of version 4 prove their bounds.
 
 Over bits b a row is l <= a'b <= u. Let slack bits t have sizes z, whose sums are 0 to u - l. At a
 feasible b, some t gives (a'b - z't - l)^2 = 0. If u - l is 1, then (a'b - l)(a'b - u) is 0 with no
@@ -17,28 +17,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .objective import SCALE, Terms, exact_sum, sign_of, spin_terms, whole_weights
+from .objective import SCALE, Terms, spin_terms
 from .rejected import require
 
 POWERS = range(-1000, 700)  # of two, by which an integer below 2^53 is multiplied exactly
 # Sums over all rows: of their squared sizes, so that floats hold the penalties exactly; and of
 # their squared lengths, which count the penalties' terms.
 MOST_SIZE, MOST_TERMS = 2**52, 25 * 10**6
-MOST_LISTED = 20  # variables, up to which every point is tried, with no penalties
-
-
-def feasible(problem: Any, x: np.ndarray) -> bool:
-    if (rows := problem._constraints) is None:
-        return True
-    levels = rows.A @ x.astype(np.int64)
-    return bool(((rows.lower <= levels) & (levels <= rows.upper)).all())
-
-
-def least_value(problem: Any) -> Fraction:
-    """Of the maximised objective, term by term. A bound below it leaves nothing feasible."""
-    sign, weights = sign_of(problem), np.r_[problem.quadratic.data, problem.linear]
-    worst = -np.abs(weights) if problem.kind == "spin" else np.minimum(sign * weights, 0)
-    return exact_sum(np.r_[worst, sign * problem.offset])
 
 
 def over_bits(problem: Any) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
@@ -48,34 +33,6 @@ def over_bits(problem: Any) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
         return rows.A, rows.lower, rows.upper
     total = rows.A.sum(axis=1)
     return rows.A, -((-rows.lower - total) // 2), (rows.upper + total) // 2
-
-
-def feasible_values(problem: Any) -> tuple[np.ndarray, np.ndarray, Fraction, Fraction]:
-    """The feasible points, as numbers whose bit k is variable k; integers; a unit and a constant.
-
-    A point's maximised value is the constant plus the unit times its integer.
-    """
-    require(problem.n <= MOST_LISTED, "there are too many variables to enumerate")
-    rows, holds = problem._constraints, np.ones(2**problem.n, bool)
-    for row, lower, upper in zip(rows.A.toarray(), rows.lower, rows.upper, strict=True):
-        levels = _levels(row, 0, low=0 if problem.kind == "qubo" else -1)
-        holds &= (lower <= levels) & (levels <= upper)
-    (constant, terms), n = spin_terms(problem), problem.n
-    (weights, unit), W = whole_weights(terms.w), np.zeros((n + 1, n + 1), object)
-    np.add.at(W, (terms.i, terms.j), np.array(weights, object))
-    values = np.zeros(1, object)
-    for k in range(n):  # the anchor is 1
-        field = _levels(W[:k, k], W[k, n], low=-1)
-        values = np.concatenate([values - field, values + field])
-    return np.flatnonzero(holds), values[holds], unit / SCALE, constant
-
-
-def _levels(numbers: np.ndarray, start: Any, low: int) -> np.ndarray:
-    """At place p, `start` plus the numbers whose bit of p is set, and `low` times the rest."""
-    sums = np.array([start], numbers.dtype)
-    for number in numbers:
-        sums = np.concatenate([sums + low * number, sums + number])
-    return sums
 
 
 def slack_sizes(span: int) -> list[int]:
