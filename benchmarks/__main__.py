@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from ubqp._io.files import DATA
-from ubqp._solve.warm_up import compile_kernels
+from ubqp._solve.warm_up import compile_constraint_kernels, compile_kernels
 from ubqp._study.records import environment, read_record, write_record
 
 from . import constraints, cuts, pipeline, proofs, relaxation, scale, search, stated, structure
@@ -35,6 +35,7 @@ def main() -> None:
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"unknown part {unknown.pop()}; choose from {', '.join(PARTS)}")
     compile_kernels()
+    compile_constraint_kernels()
     folder = args.output / "benchmarks" / ("peers" if args.peers else "")
     for name in args.parts or SUITE:
         part = PARTS[name]

@@ -38,6 +38,7 @@ LIBRARY = [
 # The first of each of the paper's families of Gset, two of its bqp500, and Gset's largest torus
 GAPS = ["G1", "G6", "G11", "G14", "G18", "G22", "G27", "bqp500-1", "bqp500-2", "G81"]
 SEEDS, PATIENCE, GAP_SECONDS = 3, 300, 10
+EARLY = 10  # seconds, at which the value of a constrained run is noted too
 
 
 def proved(
@@ -53,6 +54,8 @@ def proved(
         size = sum(file.stat().st_size for file in Path(folder).iterdir())
     row = {"solver": "ubqp", "seed": seed, "seconds": round(seconds, 4), "nodes": best.nodes}
     row |= {"value": value(problem, best.x), "bound": best.bound, "status": best.status}
+    if problem._constraints:
+        row["early value"] = float(best.history["value"][best.history["seconds"] <= EARLY][-1])
     return row | {"verify": round(checking, 3), "bytes": size}
 
 

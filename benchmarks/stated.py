@@ -1,24 +1,30 @@
-"""Linear constraints as they are stated: QPLIB's files beside SCIP, and two generated families."""
+"""Linear constraints as they are stated: QPLIB's files beside BiqCrunch, and generated families."""
 
 import os
-from collections.abc import Iterator
+import shutil
+from collections.abc import Callable, Iterator
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import ubqp
 
-from .measure import Part, Row, timed, typical_seconds
+from . import exact_peers
+from .measure import Part, Row, timed, typical_seconds, value
 from .proofs import proved
 
 FILES = [f"QPLIB_{k:04}" for k in (633, 752, 2512, 3815, 5935, 67, 2492, 3714, 3775)]
+MANY_ROWS = [f"QPLIB_{k}" for k in (2357, 3883, 3772, 7139, 7144, 5980, 5962, 3587, 3413)]
 SEEDS = range(1001, 1011)  # of the generated instances. All tuning was on seeds below 100.
-LIMIT, PATIENCE = 60, 10  # seconds for a file, and for a generated instance
+LIMIT, PEERS_LIMIT, PATIENCE = 60, 120, 10  # seconds for a file, and for a generated instance
 
 
 def path_of(name: str) -> Path:
-    return Path(os.environ.get("UBQP_DATA", ".")).parent / "constrained" / f"{name}.lp"
+    plain = Path(os.environ.get("UBQP_DATA", ".")).parent / "constrained" / f"{name}.lp"
+    return plain if plain.exists() else plain.with_suffix(".lp.xz")
 
 
 def portfolio(rng: np.random.Generator) -> ubqp.Problem:
@@ -46,12 +52,47 @@ def assignment(rng: np.random.Generator) -> ubqp.Problem:
     return problem.subject_to(loads, ub=0.8 * load.sum(axis=1) / 4)
 
 
-FAMILIES = {"portfolio": portfolio, "assignment": assignment}
+def portfolio_with_returns(rng: np.random.Generator) -> ubqp.Problem:
+    """The same, whose return in a second forecast must also beat the average by a quarter."""
+    problem, forecast = portfolio(rng), rng.normal(0.08, 0.03, 80)
+    return problem.subject_to(forecast, lb=1.25 * 12 * forecast.mean())
+
+
+def knapsack(density: int, rng: np.random.Generator) -> ubqp.Problem:
+    """A quadratic knapsack of 100 items, as Gallo, Hammer and Simeone (1980) draw them."""
+    rng = rng.spawn(density)[-1]  # so that each density has its own weights
+    profits = np.triu(rng.integers(1, 101, (100, 100)) * (rng.random((100, 100)) < density / 100))
+    weights = rng.integers(1, 51, 100)
+    capacity = rng.integers(50, weights.sum())
+    return ubqp.Problem.from_qubo(profits, sense="max").subject_to(weights, ub=capacity)
+
+
+FAMILIES: dict[str, Callable[[np.random.Generator], ubqp.Problem]] = {
+    "portfolio": portfolio,
+    "portfolio with returns": portfolio_with_returns,
+    "assignment": assignment,
+    **{f"knapsack {density}": partial(knapsack, density) for density in (25, 50, 75, 100)},
+}
 
 
 def files(name: str) -> Iterator[Row]:
-    if path_of(name).exists():
-        yield proved(ubqp.load(path_of(name)), LIMIT, threads=1)
+    """BiqCrunch runs right after us, so that the ratio is of one run."""
+    if not path_of(name).exists():
+        return
+    problem = ubqp.load(path_of(name))
+    yield proved(problem, LIMIT, threads=1)
+    if shutil.which("biqcrunch"):
+        row: Row = {"solver": "BiqCrunch", "seconds": PEERS_LIMIT, "status": "time_limit"}
+        if found := exact_peers.biqcrunch(problem, PEERS_LIMIT):
+            seconds, nodes, x = found
+            row |= {"seconds": seconds, "nodes": nodes, "value": value(problem, x)}
+            row["status"] = "optimal" if problem.feasible(x) else "wrong"
+        yield row
+
+
+def our_seconds(rows: pd.DataFrame) -> float:
+    """seconds, geometric mean"""
+    return typical_seconds(rows[rows["solver"] == "ubqp"])
 
 
 def files_peers(name: str) -> Iterator[Row]:
@@ -70,10 +111,12 @@ def files_peers(name: str) -> Iterator[Row]:
 
 def generated(name: str) -> Iterator[Row]:
     for seed in SEEDS:
-        yield proved(FAMILIES[name](np.random.default_rng(seed)), PATIENCE) | {"seed": seed}
+        problem = FAMILIES[name](np.random.default_rng(seed))
+        yield proved(problem, PATIENCE, threads=1) | {"seed": seed}
 
 
 PARTS = {
-    "constraints-qplib": Part(FILES, files, typical_seconds, files_peers),
+    "constraints-qplib": Part(FILES, files, our_seconds, files_peers),
+    "constraints-rows": Part(MANY_ROWS, files, our_seconds),
     "constraints-generated": Part(list(FAMILIES), generated, typical_seconds),
 }
