@@ -4,7 +4,6 @@ import os
 import shutil
 from collections.abc import Callable, Iterator
 from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,7 @@ import pandas as pd
 import ubqp
 
 from . import exact_peers
-from .measure import Part, Row, timed, typical_seconds, value
+from .measure import Part, Row, typical_seconds, value
 from .proofs import proved
 
 FILES = [f"QPLIB_{k:04}" for k in (633, 752, 2512, 3815, 5935, 67, 2492, 3714, 3775)]
@@ -95,20 +94,6 @@ def our_seconds(rows: pd.DataFrame) -> float:
     return typical_seconds(rows[rows["solver"] == "ubqp"])
 
 
-def files_peers(name: str) -> Iterator[Row]:
-    """SCIP reads the same file."""
-    if path_of(name).exists() and find_spec("pyscipopt"):
-        from pyscipopt import Model
-
-        model = Model()
-        model.hideOutput()
-        model.readProblem(str(path_of(name)))
-        model.setParam("limits/time", LIMIT)
-        seconds = round(timed(model.optimize)[0], 2)
-        found = {"value": model.getPrimalbound(), "bound": model.getDualbound()}
-        yield {"solver": "SCIP", "seconds": seconds, "status": model.getStatus()} | found
-
-
 def generated(name: str) -> Iterator[Row]:
     for seed in SEEDS:
         problem = FAMILIES[name](np.random.default_rng(seed))
@@ -116,7 +101,7 @@ def generated(name: str) -> Iterator[Row]:
 
 
 PARTS = {
-    "constraints-qplib": Part(FILES, files, our_seconds, files_peers),
+    "constraints-qplib": Part(FILES, files, our_seconds),
     "constraints-rows": Part(MANY_ROWS, files, our_seconds),
     "constraints-generated": Part(list(FAMILIES), generated, typical_seconds),
 }
