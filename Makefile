@@ -26,7 +26,7 @@ kernels: $(READY)
 	"$(BIN)/python" -c 'import ubqp; ubqp.solve(ubqp.load("gen-torus-36").subject_to([1] * 36, 0, 0))'
 
 test: kernels
-	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" --nbval --nbval-current-env $(PARALLEL) $(ARGS)
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" --nbval --nbval-current-env --nbval-sanitize-with tests/ties.cfg $(PARALLEL) $(ARGS)
 
 # The same tests on the lowest versions that pyproject.toml allows. The notebooks are only run:
 # other versions draw and print a little differently.
@@ -51,11 +51,13 @@ SWEPT := bqp250-1 gen-random-200 gen-torus-196 gen-planar-200
 TIGHTENED := G1..G2 G6..G7 G11..G12 G14..G15 G18..G19 G22..G23 G27..G28 bqp250-1..2 bqp500-1..2
 reproduce: $(READY)
 	@"$(BIN)/python" -c 'import importlib.util, sys; sys.exit(not importlib.util.find_spec("sdpap") and "The cvx starts of the paper need SDPA, which is not installed.")'
-	"$(BIN)/ubqp" run $(PUBLISHED) --notebooks 03,04 --output data/results $(ARGS)
+	"$(BIN)/ubqp" run $(PUBLISHED) --notebooks 03,04 --output build/results $(ARGS)
 	@# One job at a time, since the control of collapse gives each method the same seconds.
-	"$(BIN)/ubqp" run $(PUBLISHED) --notebooks 08 --output data/results $(ARGS) --jobs 1
-	"$(BIN)/ubqp" run $(TIGHTENED) --notebooks 12 --output data/results $(ARGS)
-	$(PAPERMILL) notebooks/06_control.ipynb data/results/notebooks/06_control.ipynb -p sweep "$(SWEPT)" -p results data/results -p output data/results
+	"$(BIN)/ubqp" run $(PUBLISHED) --notebooks 08 --output build/results $(ARGS) --jobs 1
+	"$(BIN)/ubqp" run $(TIGHTENED) --notebooks 12 --output build/results $(ARGS)
+	$(PAPERMILL) notebooks/06_control.ipynb build/results/06_control.ipynb -p sweep "$(SWEPT)" -p results build/results -p output build/results
+	@# The only step that replaces the committed records.
+	cp -R build/results/records build/results/runs.csv data/results
 
 paper: $(READY)
 	@mkdir -p build

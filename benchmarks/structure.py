@@ -19,11 +19,18 @@ SEEDS, PATIENCE = 3, 150  # the second in seconds
 
 
 def networks(name: str) -> Iterator[Row]:
-    """The plain call, and a stored and verified proof."""
+    """The plain call, and a stored and verified proof. The baseline ignores the structure."""
     problem = ubqp.load(FOLDER / name)
     times, best = repeated(lambda seed: timed(lambda: ubqp.solve(problem, seed=seed)))
     yield times | {"solver": "ubqp, plain", "value": best.value, "status": best.status}
+    times, (bound, value) = repeated(lambda seed: timed(lambda: _relax_and_round(problem, seed)))
+    yield times | {"solver": "relax and round", "value": value, "bound": bound}
     yield from (proved(problem, PATIENCE, seed) for seed in range(SEEDS))
+
+
+def _relax_and_round(problem: ubqp.Problem, seed: int) -> tuple[float, float]:
+    sdp = ubqp.relax(problem, tol=1e-4, seed=seed)
+    return sdp.bound, ubqp.round_hyperplanes(problem, sdp.point, 1000, seed).value
 
 
 def _tree_decomposition(problem: ubqp.Problem) -> Row:

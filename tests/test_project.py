@@ -76,6 +76,13 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_links_to_sections_are_spelt_as_jupyter_needs_them(path):
+    for page, section in re.findall(r"\]\(([\w./]+\.md)#([\w-]+)\)", path.read_text("utf-8")):
+        headings = re.findall(r"(?m)^#+ (.*)", (path.parent / page).read_text("utf-8"))
+        assert section in [heading.replace(" ", "-") for heading in headings]
+
+
 def test_the_pins_and_the_conda_environment_follow_pyproject():
     pins = dict(
         re.findall(r"(?m)^([\w-]+)==([^\s;]+)", (ROOT / "constraints.txt").read_text("utf-8"))

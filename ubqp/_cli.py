@@ -125,13 +125,9 @@ def _parser() -> argparse.ArgumentParser:
         metavar=("NAME", "VALUE"),
         help="a notebook parameter; may be repeated",
     )
-    add(
-        "--surrogate",
-        action="append",
-        default=[],
-        metavar="FILE.py:NAME",
-        help="a surrogate of your own, beside the paper's; may be repeated",
-    )
+    for flag, what in ("--surrogate", "a Surrogate"), ("--method", "an f(problem, point, seed)"):
+        about = f"{what} of your own, beside the paper's methods; may be repeated"
+        add(flag, action="append", default=[], metavar="FILE.py:NAME", help=about)
     add(
         "--output",
         type=Path,
@@ -245,7 +241,8 @@ def _run(args: argparse.Namespace) -> int:
 
     numbers, given, output = args.notebooks.split(","), dict(args.parameter), args.output
     starts, options = args.start or [], _options(args)
-    jobs = plan(args.instances, starts, numbers, given, args.surrogate, options, output)
+    own = {"surrogates": args.surrogate, "methods": args.method}
+    jobs = plan(args.instances, starts, numbers, given, own, options, output)
     for source in filter(os.path.isfile, args.instances):
         with suppress(InputError):  # its job will fail, and say why
             _load(source, _options(args))

@@ -1,24 +1,10 @@
 """What to compare with: other ways to lower the rank, and simple searches that run for a set time.
 
-The searches are the controls of `collapse`. Each runs on one thread, and returns an x.
 docs/study.md describes each name.
 """
 
-import math
-from functools import cache
-
-import numpy as np
-
-from ._base import costs
-from ._base.clock import Clock
-from ._base.errors import check_integer, check_real
-from ._base.kernels.graph import climb
-from ._base.kernels.jit import rows_of
-from ._model.problem import Problem, as_problem
 from ._rank.baselines import irls, log_det, random_projection, rank_increment, trace_norm, violation
-from ._rank.rounding import draws
-from ._sdp.point import Point, check_point
-from ._search.anneal import anneal as anneal_replicas
+from ._study.searches import anneal, round_and_flip, round_only
 
 __all__ = [
     "anneal",
@@ -31,63 +17,3 @@ __all__ = [
     "trace_norm",
     "violation",
 ]
-
-_UNTIL_STUCK = 10_000  # passes of single flips
-_ENDLESS = 10**12  # trials
-_SPARE_SWEEPS = 4  # times those that the cost model expects, so that the clock ends the run
-
-
-@cache
-def _compile() -> None:
-    """Run each kernel of the searches on one edge, so that none compiles on a caller's clock."""
-    edge = Problem.from_graph({(0, 1): 1})._form
-    next(draws(edge, Point.from_factor(np.eye(2)), 1, 0, threads=1))
-    graph = rows_of(edge.A)
-    spins = anneal_replicas(graph, 1, 0, np.random.default_rng(0), Clock())[0]
-    climb(graph, spins, 1)
-
-
-def _start(seconds: float, seed: int) -> tuple[Clock, np.random.Generator]:
-    seconds = check_real("seconds", seconds)
-    check_integer("seed", seed, 0)
-    _compile()
-    return Clock.after(seconds), np.random.default_rng(seed)
-
-
-def round_only(problem: Problem, point: Point, seconds: float, seed: int = 0) -> np.ndarray:
-    """The best of as many hyperplane roundings as fit in the time."""
-    problem = as_problem(problem)
-    check_point(problem, point)
-    clock, most = _start(seconds, seed)[0], -math.inf
-    for scores, spins in draws(problem._form, point, _ENDLESS, seed, threads=1):
-        if scores.max() > most:
-            most, best = scores.max(), spins
-        if clock.expired():
-            break
-    return problem._form.invert(best)
-
-
-def round_and_flip(problem: Problem, point: Point, seconds: float, seed: int = 0) -> np.ndarray:
-    """Round, flip single variables until none gains, and start again while there is time."""
-    problem = as_problem(problem)
-    check_point(problem, point)
-    (clock, rng), graph, most = _start(seconds, seed), rows_of(problem._form.A), -math.inf
-    while most == -math.inf or not clock.expired():
-        z = point.F @ rng.standard_normal(point.F.shape[1])
-        if point.d.any():
-            z += np.sqrt(point.d) * rng.standard_normal(len(z))
-        spins = np.where(z < 0, np.int8(-1), np.int8(1))
-        value = climb(graph, spins, _UNTIL_STUCK)
-        if value > most:
-            most, best = value, spins
-    return problem._form.invert(best)
-
-
-def anneal(problem: Problem, seconds: float, seed: int = 0) -> np.ndarray:
-    """One run of simulated annealing on sixteen replicas, with no relaxation or recombination."""
-    form = as_problem(problem)._form
-    (clock, rng), graph = _start(seconds, seed), rows_of(form.A)
-    sweeps = math.ceil(_SPARE_SWEEPS * float(seconds) / costs.sweep(form.size, form.A.nnz))
-    best = anneal_replicas(graph, sweeps, 0, rng, clock)[0]
-    climb(graph, best, _UNTIL_STUCK)
-    return form.invert(best)

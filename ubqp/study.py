@@ -12,7 +12,7 @@ from ._study.ranks import other_starts
 from ._study.records import read_records
 from ._study.reports import ControlReport, TablesReport, row_of_table
 from ._study.settings import STARTS, title
-from ._study.tables import by_setting, cells, frame, published, shortfall, wide
+from ._study.tables import by_setting, by_subject, cells, frame, published, shortfall, wide
 
 __all__ = [
     "STARTS",
@@ -21,6 +21,7 @@ __all__ = [
     "ControlReport",
     "TablesReport",
     "by_setting",
+    "by_subject",
     "cells",
     "explain_ranks",
     "frame",

@@ -93,7 +93,7 @@ def test_a_sample_of_the_records_is_recomputed(row, real, tmp_path):
         pytest.importorskip("sdpap", reason="needs SDPA")
     found = read_records(None, "surrogates")
     (record,) = (r for r in found if (r["instance"], r["settings"]["start"]) == (name, start))
-    (job,) = plan([name], [start], ["03"], {}, [], Options(), tmp_path)
+    (job,) = plan([name], [start], ["03"], {}, {}, Options(), tmp_path)
     (files,), error = run_job(job)
     assert error == ""
     written = json.loads(files[f"records/{name}/{start}-surrogates.json"])

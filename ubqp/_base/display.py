@@ -1,15 +1,29 @@
 """How results show themselves, in a terminal and in Jupyter."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 from html import escape
 from typing import Any
 
 import numpy as np
 
+MOST_NAMES = 12
+
 
 def percent(gap: float) -> str:
     """Only a gap of 0 is shown as 0."""
     return f"{100 * gap:.1e}%" if 0 < gap < 1e-5 else f"{gap:.3%}"
+
+
+def by_name(x: np.ndarray, labels: Sequence[Hashable]) -> dict[str, object]:
+    """The variables at 1, and any at -1."""
+    rows: dict[str, object] = {}
+    for value in (1, -1) if (x < 0).any() else (1,):
+        places = np.flatnonzero(x == value)
+        names = ", ".join(f"{labels[k]!s:.40}" for k in places[:MOST_NAMES])
+        more = len(places) - MOST_NAMES
+        rows[f"at {value}"] = "{" + names + f" and {more:,} more" * (more > 0) + "}"
+    return rows
 
 
 class Summary:
@@ -34,6 +48,16 @@ class Summary:
             for k, v in self._cells()
         )
         return f"<table><caption {left}>{type(self).__name__}</caption>{rows}</table>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Answer(Summary):
+    x: np.ndarray
+    labels: Sequence[Hashable]
+    value: float
+
+    def _rows(self) -> dict[str, object]:
+        return {"value": self.value} | by_name(self.x, self.labels)
 
 
 class History(dict[str, Any]):

@@ -4,14 +4,17 @@ The line is an update of an empty display, so a stored notebook holds no trace o
 took, and nbval has nothing to compare.
 """
 
+import logging
 import sys
 import threading
 import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import TypeVar
 
 DELAY, INTERVAL = 1.0, 0.5  # seconds
+COMPILING = "compiling for this processor; later runs start at once"
 T = TypeVar("T")
 
 
@@ -63,6 +66,29 @@ def progress(items: Collection[T], text: str) -> Iterator[T]:
         for count, item in enumerate(items, 1):
             say(f"{text} {count} of {len(items)}")
             yield item
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Say so if numba compiles in this block, and does not just load from its cache."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        def on_start(self, _: object) -> None:
+            say(COMPILING)
+            if not in_jupyter():
+                _log_once(COMPILING)
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with working("loading") as say, event.install_listener("numba:compile", Announcer()):  # type: ignore[no-untyped-call,unused-ignore]
+        yield
+
+
+@cache
+def _log_once(text: str) -> None:
+    logging.getLogger("ubqp").warning(text)
 
 
 def _paint(texts: list[str], done: threading.Event) -> None:

@@ -85,8 +85,16 @@ def read(source: str | os.PathLike[str], options: Options) -> Problem:
     if not os.path.exists(path):
         beside = os.listdir(path.parent) if os.path.isdir(path.parent) else []
         known = [*registry(), *SUITE, *(f"gen-{family}-1000" for family in FAMILIES), *beside]
-        raise InputError(f"{name}: no such file or instance.{nearest(path.name, known)}")
+        hint = _where(path) or nearest(path.name, known)
+        searched = "" if path.is_absolute() else f" The folder searched was {Path.cwd()}."
+        raise InputError(f"{name}: no such file or instance.{hint}{searched}")
     return _read(path, options)
+
+
+def _where(path: Path) -> str:
+    """A notebook runs in its own folder, and a file is often saved in the one above."""
+    above = ".." / path
+    return f" There is one in the folder above: give {str(above)!r}." if is_file(above) else ""
 
 
 def is_file(path: str | Path) -> bool:

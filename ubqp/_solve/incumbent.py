@@ -10,7 +10,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ubqp._base.display import History, Summary, percent
+from ubqp._base.display import History, Summary, by_name, percent
 from ubqp._model.problem import Problem
 from ubqp._model.spins import DualBound
 
@@ -71,11 +71,17 @@ class Solution(Summary):
     def _rows(self) -> dict[str, object]:
         rows = {"value": self.value, "bound": self.bound, "gap": percent(self.gap)}
         if self.x is None:
-            rows = {"value": "no feasible solution is known", "bound": self.bound}
+            none = (
+                "proved infeasible"
+                if self.status == "infeasible"
+                else "no feasible solution is known"
+            )
+            rows = {"value": none, "bound": self.bound}
         rows |= {"status": self.status, "bound_kind": self.bound_kind}
         rows |= {"proved_bound": self.proved_bound} if self.bound_kind == "probabilistic" else {}
         several = {"solutions": len(self.values), "complete": self.complete}
-        return rows | several if len(self.values) > 1 else rows
+        rows |= several if len(self.values) > 1 else {}
+        return rows if self.x is None else rows | by_name(self.x, self.labels)
 
 
 def relative_gap(value: float, bound: float) -> float:

@@ -10,6 +10,7 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 
 from ubqp._base.clock import in_background
+from ubqp._base.progress import in_jupyter
 
 from .incumbent import Solution
 from .run import Run
@@ -70,7 +71,8 @@ def attend_briefly(run: Run, conduct: Callable[[], Solution]) -> Solution:
 
 def _warn(best: Solution) -> None:
     """The seconds are in the text, so that Python shows each such warning."""
-    advice = f"press Ctrl-C again within {SECOND_PRESS:g} s to stop the program"
+    press, stopped = ("the stop button", "cell") if in_jupyter() else ("Ctrl-C", "program")
+    advice = f"press {press} again within {SECOND_PRESS:g} s to stop the {stopped}"
     message = f"solve was interrupted after {best.seconds:.3f} s, and returns its best; {advice}"
     warnings.warn(message, Interrupted, stacklevel=4)
 

@@ -1,6 +1,5 @@
 """Compile or load every kernel of `solve`, so that this is off the user's clock."""
 
-import logging
 import math
 import threading
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -14,6 +13,7 @@ from ubqp._base.kernels.graph import assemble, matrix_of, signed_components
 from ubqp._base.kernels.jit import cached, rows_of
 from ubqp._base.machine import available_cores
 from ubqp._base.processes import can_start_python, in_process
+from ubqp._base.progress import compiling
 from ubqp._model.problem import Problem
 from ubqp._proof.buckets.kernel import fill_blocks
 from ubqp._proof.buckets.orders import entries_of, find_order
@@ -39,13 +39,12 @@ def compile_kernels() -> None:
 
 
 @cache
+@compiling()
 def _compile_once() -> None:
     """The first time on a machine, a second process compiles half of them into the cache.
 
     If that helper fails in any way, it only costs time.
     """
-    if not cached(ascend):
-        logging.getLogger("ubqp").info("compiling for this processor; later runs start at once")
     with ExitStack() as stack:
         helper = None
         if can_start_python() and available_cores() > 1 and cached(ascend) is False:
@@ -67,6 +66,7 @@ def helpers_share() -> None:
 
 
 @cache
+@compiling()
 def compile_small_kernels() -> None:
     """All that a problem of few variables needs."""
     _warm_up_tables(TYPES[-1:])
@@ -74,6 +74,7 @@ def compile_small_kernels() -> None:
 
 
 @cache
+@compiling()
 def compile_constraint_kernels(tiny: bool = False) -> None:
     """What constraints need besides."""
     problem = Problem.from_qubo(np.ones((3, 3))).subject_to([1, 1, 1], ub=1)

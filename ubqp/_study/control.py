@@ -1,5 +1,6 @@
 """The control: paired comparisons of best values, and a sweep of Algorithm 1's settings."""
 
+from collections.abc import Mapping
 from itertools import product
 
 import numpy as np
@@ -39,6 +40,15 @@ def paired(differences: pd.Series, confidence: float = 0.95) -> dict[str, float]
         "high": mean + reach * error,
         "p": 2 * law.sf(abs(mean) / error) if error else np.nan,
     }
+
+
+def verdict(test: Mapping[str, float], sign: int = 1) -> str:
+    """A paired test in words. A difference counts if its interval leaves out 0."""
+    if np.isnan(test["low"]):
+        return "undecided"
+    if test["low"] * test["high"] > 0:
+        return "better" if sign * test["mean"] > 0 else "worse"
+    return "not shown to differ"
 
 
 def sweep(case: Case) -> list[Record]:

@@ -56,6 +56,11 @@ def _as_folder(label: str) -> str:
     return re.sub(r"[^\w.-]+", "-", label).strip("-.")[:60]
 
 
+def as_file(name: str) -> str:
+    """A user's text as a file's name. A key keeps apart those that had to be changed."""
+    return name if _as_folder(name) == name else f"{digest(name)[:4]}-{_as_folder(name[-55:])}"
+
+
 class Place(NamedTuple):
     """Where one experiment's files lie in an output folder."""
 

@@ -14,8 +14,10 @@ from IPython.display import HTML
 from matplotlib.figure import Figure
 
 from . import latex, plots, ranks, tables
+from .control import verdict
+from .naming import as_file
 from .records import Record, read_records
-from .settings import title
+from .settings import TITLES, title
 
 PERCENT, SIGNED = "{:.2f}%".format, "{:+.2f}".format
 COUNTS = ["wins", "ties", "losses"]
@@ -31,10 +33,16 @@ WRITERS = {  # of each kind of record
 
 def row_of_table(cells: list[Record]) -> pd.DataFrame:
     """An instance's cells, with the digits that are the same on every processor."""
-    row = pd.DataFrame(cells).set_index("method").rename(index=title).rename_axis(None)
-    digits = {"best": "{:.10g}", "mean": "{:.5g}", "std": "{:.3g}", "expected": "{:.5g}"}
-    row = row.assign(**{name: row[name].map(form.format) for name, form in digits.items()})
-    return row[["rank", *digits, "steps", "status"]]
+    forms = {"rank": "{:.0f}", "best": "{:.10g}", "mean": "{:.5g}", "std": "{:.3g}"}
+    forms |= {"expected": "{:.5g}", "steps": "{:.0f}", "status": "{}"}
+    rows = {
+        title(cell["method"]): [
+            "" if cell.get(name) is None else form.format(cell[name])
+            for name, form in forms.items()
+        ]
+        for cell in cells
+    }
+    return pd.DataFrame.from_dict(rows, "index", columns=list(forms))
 
 
 def _shown_tests(tests: Mapping[Any, Mapping[str, float]]) -> pd.DataFrame:
@@ -54,6 +62,8 @@ class Report:
     def __init__(self, output: str | Path) -> None:
         self._generated, self._figures = Path(output, "paper", "generated"), Path(output, "figures")
         self._numbers: dict[str, object] = {}
+        for limit in ("max_rows", "max_colwidth"):  # a result's table is shown whole
+            pd.set_option(f"display.{limit}", None)
 
     @staticmethod
     def records(results: str | Path | None, kind: str) -> list[Record]:
@@ -67,19 +77,29 @@ class Report:
     ) -> pd.DataFrame | None:
         """The `table` of each setting's rows, one below another. It calls a method of this report.
 
-        A macro quotes one experiment, so none is kept where there are several.
+        The paper's instances are kept apart from others. A macro quotes one experiment, so none is
+        kept where there are several.
         """
         numbers = dict(self._numbers)
-        parts = {setting: table(part) for setting, part in tables.by_setting(rows).items()}
+        parts = {
+            ", ".join(filter(None, (setting, origin))): table(own)
+            for setting, part in tables.by_setting(rows).items()
+            for origin, own in tables.by_origin(part).items()
+        }
         if len(parts) < 2:
-            return parts.get("")
+            return next(iter(parts.values()), None)
         self._numbers, whole = numbers, pd.concat(parts).fillna("")
         name = next(iter(parts.values())).attrs.get("file")
         return self._table(name, whole) if name else whole
 
+    def table(self, name: str, tests: Mapping[Any, Mapping[str, float]]) -> pd.DataFrame:
+        """Any paired tests, with their verdicts. A positive difference is better."""
+        shown = _shown_tests(tests).assign(verdict=[verdict(test) for test in tests.values()])
+        return self._table(as_file(name), shown)
+
     def figure(self, figure: Figure, *names: str) -> None:
         for name in names:
-            plots.save(figure, self._figures / name)
+            plots.save(figure, self._figures / as_file(name))
 
     def close(self) -> None:
         latex.write_numbers(self._generated / f"{self.macros}.tex", self._numbers)
@@ -202,16 +222,21 @@ class ControlReport(Report):
     def controls(
         self, short: pd.DataFrame, tests: Mapping[str, Mapping[str, float]]
     ) -> pd.DataFrame:
-        """`tests` set each other method against collapse."""
+        """`tests` set each other method against the one on trial. Only collapse has macros."""
         means, shown = short.mean().map(PERCENT), _shown_tests(tests)
-        for method in short:
+        (subject,) = short.columns.drop(list(tests))
+        for method in (
+            short.columns.intersection(list(TITLES), sort=False) if subject == "collapse" else ()
+        ):
             macro = method.title().replace(" ", "")
             self._numbers[f"Short{macro}"] = means[method]
             for count in ("wins", "losses") if method in tests else ():
                 self._numbers[f"{count.title()}{macro}"] = shown.loc[method, count]
         shown = shown.astype(str).reindex(short.columns).fillna("")
         shown.insert(0, "shortfall", means)
-        return self._table("collapse-control", shown.rename(index=title))
+        if subject != "collapse":
+            shown[f"{subject} is"] = pd.Series({m: verdict(tests[m], -1) for m in tests})
+        return self._table(f"{as_file(subject)}-control", shown.fillna("").rename(index=title))
 
     def tightened(
         self, rank: pd.DataFrame, tests: Mapping[str, Mapping[str, float]]

@@ -35,6 +35,7 @@ PROTOCOL: dict[str, Any] = {  # the paper's settings
     "tol": 1e-5,
     "line_search": True,
 }
+OWN = ("surrogates", "methods")  # the settings that hold the digests of a user's code
 DEFAULTS = PROTOCOL | {  # and those of collapse, of a proof and of the tightened relaxation
     "surrogate": "frobenius",
     "stages": 100,

@@ -1,6 +1,7 @@
 """Records as tables, beside the published ones. Every value here is in the maximising sign."""
 
 import html
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,15 +12,16 @@ from ubqp._base.errors import InputError
 from ubqp._io.files import DATA, write_atomically
 
 from . import latex
+from .methods import subjects
 from .records import Record, read_records
-from .settings import DEFAULTS, title
+from .settings import DEFAULTS, OWN, title
 
 CELL = ["instance", "start", "method"]
 # The column `seed` is a batch's own, so that of the setting has another name.
-SETTINGS = [*(name.replace("seed", "base_seed") for name in DEFAULTS), "surrogates"]
+SETTINGS = [*(name.replace("seed", "base_seed") for name in DEFAULTS), *OWN, "variant"]
 COLUMNS = [*CELL, "rank", "best", "mean", "std", "expected", "objective", "steps", "status"]
 COLUMNS += ["seed", "sense", "trials", "eps", "q", "sdp_tol", "max_iter", "line_search"]
-COLUMNS += ["p", "tol", "base_seed", "surrogates", "own", "folder"]
+COLUMNS += ["p", "tol", "base_seed", "surrogates", "own", "folder", "methods", "variant", "seconds"]
 TABLES = {
     "gset-sdplr": "Gset from the low-rank start",
     "gset-cvx": "Gset from the interior-point start",
@@ -36,19 +38,34 @@ def frame(records: list[Record], field: str) -> pd.DataFrame:
     for record in records:
         sign, settings = 1 if record["sense"] == "max" else -1, usual | record["settings"]
         shared = {name: record.get(name) for name in ("instance", "sense", "folder")}
-        shared |= _as_columns(settings)
+        shared |= _as_columns(settings) | {"variant": record.get("variant", 1)}
         for row in record[field]:
             values = {"best", "mean", "expected", "objective"} & row.keys()
-            signed = {name: sign * row[name] + 0.0 for name in values}
+            signed = {name: sign * row[name] + 0.0 for name in values if row[name] is not None}
             own = row.get("method") in settings.get("surrogates", ())
             rows.append(shared | {"own": own} | row | signed)
     return pd.DataFrame(rows)
 
 
+def by_subject(results: str | Path | None) -> dict[str, pd.DataFrame]:
+    """For each method that met the controls at equal time, its rows and theirs."""
+    trials = defaultdict(list)
+    for record in read_records(results, "controls"):
+        for name in subjects([cell["method"] for cell in record["cells"]]):
+            trials[name].append(record)
+    for record in read_records(results, "surrogates"):
+        for cell in record["cells"]:
+            name, met = cell["method"], record.get("controls", ())
+            if rivals := [row for row in met if row["against"] == name]:
+                trials[name].append(record | {"cells": [cell, *rivals]})
+    return {name: frame(records, "cells") for name, records in trials.items()}
+
+
 def _as_columns(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Each setting as one number or text."""
-    own = settings.get("surrogates", {})
-    columns = {**settings, "surrogates": ", ".join(f"{k} ({own[k][:8]})" for k in own)}
+    columns = dict(settings)
+    for kind in OWN:
+        columns[kind] = ", ".join(f"{k} ({v[:8]})" for k, v in settings.get(kind, {}).items())
     if "seed" in settings:
         columns["base_seed"] = settings["seed"]
     if "p" in settings:
@@ -105,9 +122,22 @@ def best_known() -> pd.Series:
     return pd.read_csv(DATA / "instances.csv", index_col="instance")["best_known"]
 
 
-def shortfall(values: pd.Series) -> pd.Series:
-    """How far values, indexed first by instance, are short of the best known, in percent."""
-    return 100 * (1 - values / best_known().reindex(values.index.get_level_values(0)).to_numpy())
+def shortfall(values: pd.Series, found: pd.Series | None = None) -> pd.Series:
+    """How far values, indexed first by instance, are short of the best known, in percent.
+
+    Where none is known, the instance's entry of `found` stands in.
+    """
+    known = best_known() if found is None else best_known().combine_first(found)
+    best = known.reindex(values.index.get_level_values(0))
+    return 100 * (best.to_numpy() - values) / best.abs().replace(0, 1).to_numpy()
+
+
+def by_origin(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The rows of the paper's instances and the others, or all under "" if there is one kind."""
+    papers = rows["instance"].isin(published()["instance"])
+    if papers.nunique() < 2:
+        return {"": rows}
+    return {"the paper's instances": rows[papers], "other instances": rows[~papers]}
 
 
 def beside_published(ours: pd.DataFrame) -> pd.DataFrame:
@@ -151,6 +181,10 @@ def layout(
     def text(row: pd.DataFrame, column: str) -> list[str]:
         marked = column.startswith("best") & (row[column] == row[column].max())
         plain = ["" if pd.isna(value) else f"{value:.10g}" for value in row[column]]
+        if column == "best" and "status" in row:
+            plain = [
+                "failed" if s == "failed" else t for t, s in zip(plain, row["status"], strict=True)
+            ]
         return [bold.format(t) if top else t for t, top in zip(plain, marked, strict=True)]
 
     rows = {}

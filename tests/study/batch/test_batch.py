@@ -45,7 +45,7 @@ def test_a_batch_resumes_and_survives_a_failed_job(cli, write, tmp_path):
 
 def test_what_makes_a_step_out_of_date(tmp_path, monkeypatch):
     def keys(**given):
-        jobs = plan.plan(["gen-torus-9"], [], ["01", "02", "03"], given, [], Options(), tmp_path)
+        jobs = plan.plan(["gen-torus-9"], [], ["01", "02", "03"], given, {}, Options(), tmp_path)
         return [step.key for job in jobs for step in job.steps]
 
     before = keys()
@@ -75,12 +75,15 @@ def test_two_experiments_with_a_surrogate_of_ones_own(cli, write, tmp_path):
 
 def test_a_job_carries_its_files(write, tmp_path):
     graph, mine = write(GRAPH), write(MINE, "mine.py")
-    given, own = {"trials": "500", "max_iter": "3"}, [f"{mine}:Logarithm"]
+    other = write("def ones(problem, *_):\n    return [1] * problem.n\n", "other.py")
+    given = {"trials": "500", "max_iter": "3"}
+    own = {"surrogates": [f"{mine}:Logarithm"], "methods": [f"{other}:ones"]}
     (job,) = plan.plan([str(graph)], [], ["03"], given, own, Options(), tmp_path)
-    graph.unlink(), mine.write_text("another file of that name")
+    graph.unlink(), other.unlink(), mine.write_text("another file of that name")
     (files,), error = run_job(pickle.loads(pickle.dumps(job)))
     (record,) = (json.loads(files[name]) for name in files if name.startswith("records/"))
-    assert (error, record["code"][0]["source"], record["cells"][-1]["best"]) == ("", MINE, 7)
+    assert (error, record["code"][0]["source"]) == ("", MINE)
+    assert [cell["best"] for cell in record["cells"][-2:]] == [7, 0]
 
 
 @pytest.mark.parametrize(
@@ -133,3 +136,24 @@ def test_a_row_of_the_papers_tables(real, cli, tmp_path):
     assert "(45369)" in report
     assert (tmp_path / "figures/bqp250-1/cvx-spectra.png").exists()
     assert "45369" in (tmp_path / "paper/generated/beasley-250.tex").read_text("utf-8")
+
+
+def test_a_method_that_fails_is_named_and_the_others_are_kept(cli, write, tmp_path):
+    code = "def ones(problem, *_):\n    return [1] * problem.n\ndef bad(*_):\n    return 1 / 0\n"
+    mine, out = write(code, "mine.py"), tmp_path / "out"
+    own = ["--method", f"{mine}:bad", "--method", f"{mine}:ones"]
+    status, report, errors = cli("run", "gen-signed-20", *QUICK, *own, "--output", out)
+    assert (status, "ones" in report) == (1, True)
+    assert "the method 'bad' failed: ZeroDivisionError" in errors
+    runs = pd.read_csv(out / "runs.csv", index_col="method")
+    assert (runs.loc["ones", "best"], runs["best"].count(), len(runs)) == (0, 5, 6)
+    assert not list(out.glob("stamps/*/*"))
+
+
+def test_a_step_keeps_a_record_of_other_results(tmp_path):
+    (job,) = plan.plan(["gen-torus-9"], [], ["03"], {}, {}, Options(), tmp_path)
+    for best, seconds in (1, 1), (2, 1), (2, 5):
+        record = json.dumps({"best": best, "seconds": seconds}).encode()
+        job.steps[0].store(tmp_path, {"records/a/b.json": record}, done=True)
+    assert sorted(path.name for path in tmp_path.glob("records/a/*")) == ["2-b.json", "b.json"]
+    assert job.steps[0].is_done(tmp_path)

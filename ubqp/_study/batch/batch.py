@@ -1,7 +1,8 @@
 """A batch: run what is not done, keep each job as it ends, then collect and report."""
 
+import json
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -53,12 +54,22 @@ def _keep(outcomes: Iterable[tuple[Job, Outcome]], output: Path) -> list[str]:
     """Store each job's files as it ends. Returns a line for each that failed."""
     failures = []
     for job, (written, error) in outcomes:
+        errors = []
         for step, files in zip(job.steps, written, strict=False):
-            step.store(output, files, done=not error or files is not written[-1])
+            failed = _failed_methods(files)
+            step.store(output, files, done=not (failed or (error and files is written[-1])))
+            errors += failed
         if error:
             kept = f" (see {output / next(iter(written[-1]))})" if written else ""
-            failures.append(f"{job.title} failed: {' '.join(error.split())}{kept}")
+            errors.append(error + kept)
+        if errors:
+            failures.append(f"{job.title} failed: {' '.join('; '.join(errors).split())}")
     return failures
+
+
+def _failed_methods(files: Mapping[str, bytes]) -> list[str]:
+    records = [json.loads(files[name]) for name in files if name.startswith("records/")]
+    return [cell["error"] for r in records for cell in r.get("cells", ()) if "error" in cell]
 
 
 def _print_tables(jobs: Sequence[Job], output: Path) -> None:

@@ -18,7 +18,7 @@ from ubqp._io.files import NOTEBOOKS
 from ubqp._io.load import is_file
 from ubqp._io.registry import registry
 from ubqp._study.own import split
-from ubqp._study.settings import RESULTS_VERSION
+from ubqp._study.settings import OWN, RESULTS_VERSION
 
 from .plan import Job
 
@@ -73,8 +73,9 @@ def _provided(parameters: dict[str, Any], job: Job, scratch: Path) -> dict[str, 
 
     if "instance" in parameters:
         parameters["instance"] = provide(parameters["instance"])
-    if own := {method: split(text) for method, text in parameters.get("surrogates", {}).items()}:
-        parameters["surrogates"] = {k: f"{provide(str(own[k][0]))}:{own[k][1]}" for k in own}
+    for kind in parameters.keys() & OWN:
+        own = {method: split(text) for method, text in parameters[kind].items()}
+        parameters[kind] = {k: f"{provide(str(file))}:{name}" for k, (file, name) in own.items()}
     return parameters
 
 

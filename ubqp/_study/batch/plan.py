@@ -20,8 +20,8 @@ from ubqp._io.options import Options
 from ubqp._io.registry import locate, registry
 from ubqp._io.streams import check_bytes
 from ubqp._study.naming import Place, digest, name_of, place_of
-from ubqp._study.own import digests, own_surrogates, split
-from ubqp._study.settings import CHECKS, PROTOCOL, RESULTS_VERSION, checked
+from ubqp._study.own import digests, own_ideas, split
+from ubqp._study.settings import CHECKS, OWN, PROTOCOL, RESULTS_VERSION, checked
 from ubqp._study.tables import published
 
 from .steps import Step
@@ -36,7 +36,7 @@ class Job:
 
     title: str
     steps: Sequence[Step]
-    files: Mapping[str, bytes]  # the instance and the surrogates, as the parameters name them
+    files: Mapping[str, bytes]  # the instance and the user's code, as the parameters name them
     results_version: int = RESULTS_VERSION
 
     def remaining(self, output: Path) -> "Job":
@@ -60,11 +60,14 @@ def plan(
     starts: Sequence[str],
     numbers: Sequence[str],
     given: Mapping[str, str],
-    references: Sequence[str],
+    references: Mapping[str, Sequence[str]],
     options: Options,
     output: Path,
 ) -> list[Job]:
-    """One job for each instance and start, and one for its notebooks that have no start."""
+    """One job for each instance and start, and one for its notebooks that have no start.
+
+    `references` has the user's "surrogates" and "methods", each as FILE.py:NAME.
+    """
     for number in numbers:
         check_choice("--notebooks", number, sorted(PER_INSTANCE + SUMMARIES))
     paths = [notebook(number) for number in PER_INSTANCE if number in numbers]
@@ -72,11 +75,12 @@ def plan(
     declared = {name for step in defaults.values() for name in step}
     settings = _settings(given, declared)
     starts = [settings.pop("start"), *starts] if "start" in settings else starts
-    if references and "surrogates" not in declared:
-        raise InputError("--surrogate needs notebook 03 or 04 among --notebooks")
-    surrogates = _by_name(references)
-    code = digests(own_surrogates(surrogates, PROTOCOL | settings))
-    sources = {str(path): path.read_bytes() for path, _ in map(split, surrogates.values())}
+    ideas = {kind: _by_name(kind, own) for kind, own in references.items() if own}
+    for kind in ideas.keys() - declared:
+        raise InputError(f"--{kind[:-1]} needs notebook 03 or 04 among --notebooks")
+    code = digests(own_ideas(ideas, PROTOCOL | settings))
+    scripts = [split(reference)[0] for own in ideas.values() for reference in own.values()]
+    sources = {str(path): path.read_bytes() for path in scripts}
     reading = {name: value for name, value in asdict(options).items() if value is not None}
 
     jobs = {}
@@ -88,12 +92,12 @@ def plan(
             steps = []
             for step, usual in defaults.items():
                 if ("start" in usual) == (start is not None):
-                    values = {k: chosen.get(k, v) for k, v in usual.items() if k != "surrogates"}
+                    values = {k: chosen.get(k, v) for k, v in usual.items() if k not in OWN}
                     own = code if "surrogates" in usual else {}
                     experiment = {k: v for k, v in values.items() if k in CHECKS} | own
                     place = place_of(output, name, problem, experiment)
                     key = digest(RESULTS_VERSION, content, values | own)
-                    steps.append(Step(step, values | dict.fromkeys(own, surrogates), place, key))
+                    steps.append(Step(step, values | (ideas if own else {}), place, key))
             if steps:
                 title = f"{name.label}, {start}" if start else name.label
                 jobs[name, start] = Job(title, steps, files | sources)
@@ -109,13 +113,13 @@ def summaries(numbers: Sequence[str], output: Path) -> list[Job]:
     return [Job(name, [Step(name, folders, Place("", None), key)], {}) for name in names]
 
 
-def _by_name(references: Sequence[str]) -> dict[str, str]:
-    surrogates: dict[str, str] = {}
+def _by_name(kind: str, references: Sequence[str]) -> dict[str, str]:
+    named: dict[str, str] = {}
     for path, name in map(split, references):
         reference = f"{path.absolute()}:{name}"
-        if surrogates.setdefault(name, reference) != reference:
-            raise InputError(f"two surrogates are called {name}; rename one")
-    return surrogates
+        if named.setdefault(name, reference) != reference:
+            raise InputError(f"two {kind} are called {name}; rename one")
+    return named
 
 
 def _settings(given: Mapping[str, str], declared: set[str]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from ubqp._io.files import write_atomically
 from ubqp._study.naming import Place
+from ubqp._study.records import free_place
 
 HEADER = {"format": "ubqp-stamp", "version": 1}
 
@@ -30,10 +31,15 @@ class Step:
 
     def store(self, output: Path, files: Mapping[str, bytes], done: bool) -> None:
         self._stamp(output).unlink(missing_ok=True)
+        stored = {}
         for name, content in files.items():
-            write_atomically(output / name, content)
+            path = output / name
+            if name.startswith("records/"):
+                path = free_place(path, json.loads(content))
+            write_atomically(path, content)
+            stored[path.relative_to(output).as_posix()] = content
         if done:
-            write_atomically(self._stamp(output), json.dumps(self._vouching_for(files)))
+            write_atomically(self._stamp(output), json.dumps(self._vouching_for(stored)))
 
     def _stamp(self, output: Path) -> Path:
         return output / self.place.file("stamps", f"{self.notebook[:2]}.json")
