@@ -17,7 +17,7 @@ DELAY, INTERVAL = 1.5, 0.25  # seconds, of the bar
 def showing(run: Run, wanted: bool | None) -> Iterator[Callable[[], None]]:
     """Yields a function to call often while the run works."""
     if in_jupyter() and (wanted or wanted is None):
-        with working("starting to solve (a first call compiles)") as say:
+        with working("starting to solve") as say:
             yield lambda: say(_state(run))
     elif wanted or (wanted is None and sys.stderr is not None and sys.stderr.isatty()):
         with closing(_Bar(run)) as bar:
