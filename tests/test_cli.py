@@ -12,7 +12,7 @@ import pytest
 
 import ubqp
 from ubqp._sdp import cholesky
-from ubqp._solve import bounding, presolve, root, warm_up
+from ubqp._solve import presolve, root, warm_up
 
 KINDS = {
     "gen-signed-60": "cholesky",
@@ -49,8 +49,7 @@ def stored(request, cli, tmp_path, monkeypatch):
     if request.param not in KINDS:
         monkeypatch.setattr(cholesky, "MAX_ROWS", 0)
     if KINDS.get(request.param) == "cholesky":
-        for module in (root, bounding):
-            monkeypatch.setattr(module, "ROOT", root.Parameters(tree_work=0))
+        monkeypatch.setattr(root, "ROOT", root.Parameters(tree_work=0))
         monkeypatch.setattr(presolve, "fix_by_flows", lambda *_: [])
     path = tmp_path / "best.json"
     assert cli("solve", request.param, "--output", path)[0] == 0
@@ -105,15 +104,10 @@ def test_an_install_with_nowhere_to_cache_works(tmp_path, write):
     assert not list(tmp_path.rglob("*.kernel"))
 
 
-@pytest.mark.parametrize(
-    ("cached", "said", "helpers"), [(True, False, 0), (False, True, 1), (None, True, 0)]
-)
-def test_a_run_that_compiles_says_so_and_has_a_helper_only_with_a_cache(
-    cached, said, helpers, cli, monkeypatch
-):
+@pytest.mark.parametrize(("cached", "helpers"), [(True, 0), (False, 1), (None, 0)])
+def test_a_run_that_compiles_has_a_helper_only_with_a_cache(cached, helpers, cli, monkeypatch):
     monkeypatch.setattr(warm_up, "_compile_once", warm_up._compile_once.__wrapped__)
     monkeypatch.setattr(warm_up, "cached", lambda _: cached)
     monkeypatch.setattr(warm_up, "available_cores", lambda: 2)
     monkeypatch.setattr(warm_up, "in_process", started := Mock(wraps=warm_up.in_process))
-    status, _, error = cli("solve", "gen-torus-36")
-    assert (status, "compiling" in error, started.call_count) == (0, said, helpers)
+    assert (cli("solve", "gen-torus-36")[0], started.call_count) == (0, helpers)

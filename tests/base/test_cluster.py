@@ -102,7 +102,11 @@ def test_a_batch_gives_the_local_records_although_a_worker_dies(site, tmp_path, 
         site.workers["doomed"].kill()
         assert batch.result() == 0
     assert len(records(tmp_path / "local")) == 3
-    assert records(tmp_path / "remote") == records(tmp_path / "local")
+    remote, local = records(tmp_path / "remote"), records(tmp_path / "local")
+    for record in (*remote.values(), *local.values()):
+        for cell in record["cells"]:
+            del cell["seconds"]
+    assert remote == local
 
 
 def test_a_worker_whose_folder_holds_the_instance_downloads_nothing(site, real, tmp_path, cli):

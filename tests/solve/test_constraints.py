@@ -68,12 +68,11 @@ def test_a_small_problem_is_proved_however_many_digits_its_rows_have(path):
     agrees(problem, sorted(free.value(points[holds])), path, resume=path)
 
 
-def test_few_variables_under_many_rows_go_to_the_tree_if_listing_them_is_slow(path):
+def test_few_variables_under_many_rows_are_proved(path):
     rng, points = np.random.default_rng(0), np.array(list(product((0, 1), repeat=16)))
     free, rows = ubqp.load("gen-dense-16"), rng.integers(1, 99, (900, 16))
     problem, holds = free.subject_to(rows, ub=700), (points @ rows.T <= 700).all(axis=1)
-    best = agrees(problem, [free.value(points[holds]).max()], path)
-    assert best.bound_kind == "tree"
+    assert agrees(problem, [free.value(points[holds]).max()], path).status == "optimal"
 
 
 def test_the_best_few_are_distinct_in_the_users_variables():

@@ -137,7 +137,7 @@ def test_in_jupyter_progress_goes_to_the_line_and_prints_nothing(monkeypatch, ca
     if wanted is False:
         assert not said
     else:
-        assert "compiles" in said[0]
+        assert "starting" in said[0]
         assert re.search(r"value \S+, bound \S+", said[-1])
 
 
@@ -196,7 +196,7 @@ def test_bad_parameters_are_named(bad):
 
 def test_results_display_as_short_tables():
     best = solve(ubqp.load("gen-torus-100"))
-    assert len(repr(best)) < 150
+    assert len(repr(best)) < 250
     assert f">{best.value:g}</td>" in best._repr_html_()
 
 

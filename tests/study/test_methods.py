@@ -3,6 +3,7 @@
 import json
 import os
 from functools import partial
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -107,7 +108,12 @@ def test_a_method_is_known_by_what_it_reads():
     def closing(keep):
         return lambda *given: truncate(*given, keep)
 
-    for make in (reading, closing, lambda keep: partial(truncate, keep=keep)):
+    def importing(keep):
+        helper = ModuleType("helper")
+        helper.KEEP = keep
+        return lambda *given: truncate(*given, helper.KEEP)
+
+    for make in (reading, closing, importing, lambda keep: partial(truncate, keep=keep)):
         assert folder(make(2)) == folder(make(2)) != folder(make(3))
 
 

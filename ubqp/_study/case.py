@@ -1,6 +1,5 @@
 """One instance under one set of settings: the steps of the paper's protocol, each done once."""
 
-import math
 import os
 from collections.abc import Callable, Collection, Mapping
 from contextlib import nullcontext
@@ -116,7 +115,8 @@ class Case:
         self.methods = MappingProxyType({name: self._own[name].made for name in methods})
         mine = {name: self._own[name].made for name in surrogates}
         self.surrogates = MappingProxyType(papers_surrogates(self.settings) | mine)
-        self._seconds: dict[str, float] = {}  # of each method's step and rounding; NaN if adopted
+        self._stepping: dict[str, float] = {"sdp": 0}  # each method's seconds, where it was timed
+        self._rounding: dict[str, float] = {}
 
         self.problem, name = _problem_and_name(instance, reading)
         self.label = name.label
@@ -126,14 +126,15 @@ class Case:
 
     def adopt(self, sdp: Relaxation, plain: Rounding, descents: dict[str, Descent]) -> None:
         self.sdp, self.plain, self.descents = sdp, plain, descents
-        self._seconds = dict.fromkeys(["sdp", *descents], math.nan)
+        self._stepping.clear()
         for step in ("_outcomes", "cuts", "placebos"):  # made from the steps that are replaced
             vars(self).pop(step, None)
 
-    def _timed(self, method: str, call: Callable[..., T], *arguments: Any) -> T:
+    def _timed(
+        self, seconds: dict[str, float], method: str, call: Callable[..., T], *arguments: Any
+    ) -> T:
         with one_thread() if method in self._own else nullcontext():
-            result, seconds = timed(call, *arguments)
-        self._seconds[method] = self._seconds.get(method, 0) + seconds
+            result, seconds[method] = timed(call, *arguments)
         return result
 
     def seed(self, stream: str) -> int:
@@ -153,7 +154,7 @@ class Case:
     @cached_property
     def plain(self) -> Rounding:
         """The rounding of the SDP solution. Its value is the floor W*."""
-        return self._timed("sdp", self.round, self.sdp.point, "sdp")
+        return self._timed(self._rounding, "sdp", self.round, self.sdp.point, "sdp")
 
     def _descent(self, point: Point, surrogate: Any) -> Callable[[], Descent]:
         options = {name: self.settings[name] for name in ("max_iter", "tol", "line_search")}
@@ -166,7 +167,10 @@ class Case:
     @cached_property
     def descents(self) -> dict[str, Descent]:
         surrogates = progress(self.surrogates.items(), "surrogate")
-        return {name: self._timed(name, self._descent(self.sdp.point, f)) for name, f in surrogates}
+        return {
+            name: self._timed(self._stepping, name, self._descent(self.sdp.point, f))
+            for name, f in surrogates
+        }
 
     def _seed_of(self, method: str) -> int:
         """Small enough for any generator, and apart from the seed that rounds the result."""
@@ -176,7 +180,9 @@ class Case:
     def _outcomes(self) -> dict[str, Point | np.ndarray | Failure]:
         start = self.problem, self.sdp.point
         return {
-            name: self._timed(name, attempt, name, method, *start, self._seed_of(name))
+            name: self._timed(
+                self._stepping, name, attempt, name, method, *start, self._seed_of(name)
+            )
             for name, method in progress(self.methods.items(), "method")
         }
 
@@ -190,7 +196,9 @@ class Case:
     def cuts(self) -> dict[str, Rounding]:
         """A batch of roundings after each descent, and after each method that gave a point."""
         ends = progress([*self.points.items()][1:], "batch")
-        return {name: self._timed(name, self.round, point, name) for name, point in ends}
+        return {
+            name: self._timed(self._rounding, name, self.round, point, name) for name, point in ends
+        }
 
     @cached_property
     def placebos(self) -> dict[str, Rounding]:
@@ -212,10 +220,12 @@ class Case:
         given, papers = dict(cuts or {}), ["sdp", *papers_surrogates(self.settings)]
         batches, cells = {"sdp": self.plain} | self.cuts | given, []
         for method in dict.fromkeys([*self.points, *self._outcomes, *given]):
-            seconds = math.nan if method in given else self._seconds.get(method, math.nan)
             cell: Record = {"method": method, "rank": None, "best": None, "seed": self.seed(method)}
             cell |= self._results(method, batches.get(method))
-            cell["seconds"] = None if math.isnan(seconds) else float(f"{seconds:.4g}")
+            cell["seconds"] = None
+            if method in self._stepping and method not in given:
+                seconds = self._stepping[method] + self._rounding.get(method, 0)
+                cell["seconds"] = float(f"{seconds:.4g}")
             cells.append(cell if method in papers else cell | {"own": True})
         return cells
 

@@ -102,7 +102,7 @@ def _method(given: Any, source: str | None, _: object) -> Own:
         raise InputError(f"it must be a function of (problem, point, seed), got {given!r:.60}")
     functions, values = read_by(given)
     source = source or functions
-    return Own("methods", given, source, _digest(source, values.encode()))
+    return Own("methods", given, source, _digest(source, (functions + values).encode()))
 
 
 def _surrogate(given: Any, source: str | None, settings: Mapping[str, Any]) -> Own:

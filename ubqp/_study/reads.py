@@ -44,8 +44,6 @@ def _parts(whole: Any) -> list[Any]:
         return [whole.func, whole.args, whole.keywords]
     if inspect.ismethod(whole):
         return [whole.__func__, whole.__self__]
-    if inspect.ismodule(whole):
-        return []
     if not _is_users(whole):
         return [getattr(whole, "__qualname__", type(whole).__name__)]
     if isinstance(whole, FunctionType):
@@ -55,13 +53,15 @@ def _parts(whole: Any) -> list[Any]:
         return [whole.__defaults__, whole.__kwdefaults__, cells, found]
     if hasattr(whole, "__wrapped__"):  # such as numba's
         return [whole.__wrapped__]
-    members = {k: v for k, v in getattr(whole, "__dict__", {}).items() if k != "__module__"}
-    return [type(whole), members]
+    members = getattr(whole, "__dict__", {})
+    kept = {k: v for k, v in members.items() if k[:2] != "__" or isinstance(v, FunctionType)}
+    return [type(whole), getattr(whole, "__bases__", ()), kept]
 
 
 def _is_users(part: Any) -> bool:
     """Neither Python's, nor an installed package's."""
-    module = str(getattr(part, "__module__", type(part).__module__))
+    name = "__name__" if inspect.ismodule(part) else "__module__"
+    module = str(getattr(part, name, type(part).__module__))
     file = getattr(sys.modules.get(module), "__file__", None) or ""
     library = module.partition(".")[0] in {*sys.stdlib_module_names, "ubqp"}
     return not (library or "site-packages" in file)

@@ -21,7 +21,7 @@ FORMAT, VERSION = "ubqp-record", 1
 COMMITTED = DATA / "results"
 Record = dict[str, Any]
 # These depend on the clock or the machine, so they may differ where the results are the same.
-CIRCUMSTANCES = {"environment", "seconds", "controls", "error"}
+CIRCUMSTANCES = {"environment", "seconds", "controls"}
 
 
 def free_place(path: Path, record: Record) -> Path:
