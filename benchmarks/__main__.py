@@ -15,10 +15,21 @@ from ubqp._io.files import DATA
 from ubqp._solve.warm_up import compile_constraint_kernels, compile_kernels
 from ubqp._study.records import environment, read_record, write_record
 
-from . import constraints, cuts, pipeline, proofs, relaxation, scale, search, stated, structure
+from . import (
+    constraints,
+    cuts,
+    levels,
+    pipeline,
+    proofs,
+    relaxation,
+    scale,
+    search,
+    stated,
+    structure,
+)
 from .measure import Measure, Part
 
-MODULES = relaxation, pipeline, search, proofs, constraints, stated, structure, cuts, scale
+MODULES = relaxation, pipeline, search, proofs, constraints, stated, structure, cuts, levels, scale
 SUITE: dict[str, Part] = {name: part for module in MODULES for name, part in module.PARTS.items()}
 PARTS = SUITE | proofs.ON_REQUEST | scale.ON_REQUEST
 BASELINE = DATA / "results" / "baseline" / "benchmarks"

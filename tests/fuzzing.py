@@ -30,7 +30,7 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint, milp
 
 import ubqp
-from tests import trees
+from tests import ties, trees
 from ubqp import InputError, Problem, Rejected
 from ubqp._proof import flow
 from ubqp._solve.resume import read_stored
@@ -138,6 +138,11 @@ class Original:
         return cls(name, problem, json.loads(path.read_text()), lines)
 
     @cached_property
+    def ranked(self) -> list[Fraction]:
+        X = np.array([*product((low_of(self.problem), 1), repeat=self.problem.n)])
+        return ties.ranked(self.problem, X[self.problem.feasible(X)])
+
+    @cached_property
     def best(self) -> list[int] | None:
         small = self.problem.n <= BRUTE_FORCE
         return (best_by_brute_force if small else best_by_milp)(self.problem)
@@ -169,6 +174,7 @@ class Original:
             "penalties": "penalties" in record,
             "infeasible": record["status"] == "infeasible",
             "solutions": "solutions" in record,
+            "listing": "listing" in record,
         }
         ways = {f"{head.get('way', 'semidefinite')} line" for head in heads[1:]}
         own = {f"version {record['version']}", record["bound_kind"]}
@@ -191,6 +197,14 @@ def grown(problem: Problem, rules: trees.Rules) -> Callable[[Path], Problem]:
         for _ in trees.grow(problem, 0, path, rules):
             pass
         return problem
+
+    return write
+
+
+def listed(problem: Problem, count: int) -> Callable[[Path], Problem]:
+    def write(path: Path) -> Problem:
+        with ties.by_the_tree(trees.Rules(hasty=True, eliminated=5, listed=5)):
+            return solved(problem, gap=0, solutions=count)(path)
 
     return write
 
@@ -220,6 +234,9 @@ WRITERS = {
     "squares": grown(CHOICE.subject_to(np.eye(12)[0], 0, 0), trees.Rules(reduced=True)),
     "real row": grown(GLASS.subject_to(NORMAL[0], 0.5, 2), trees.Rules()),
     "penalised elimination": grown(CHOICE, trees.Rules(eliminated=99)),
+    "a list": listed(GLASS, 6),
+    "a list with ties": listed(Problem.from_graph(np.sign(GLASS.quadratic.toarray())), 9),
+    "a list under rows": listed(KNAPSACK, 5),
     "no solution, by a tree": grown(ODD_RING, trees.Rules(hasty=True)),
 }
 
@@ -245,6 +262,9 @@ def originals(largest: float = math.inf) -> list[Original]:
 def with_false_claim(original: Original, rng: Random) -> tuple[dict[str, Any], list[Line]]:
     """The node bounds are often lowered to match, since a resumed run believes only those."""
     problem, x = original.problem, original.runner_up
+    if "listing" in original.record and "values" in original.record and rng.random() < 0.7:
+        place = rng.randrange(len(original.record["values"]) - 1)
+        return ties.without(original.record, place), original.lines
     record = {k: v for k, v in original.record.items() if k not in ("solutions", "values")}
     if x is None or rng.random() < 0.1:  # any point, with a value that is too good
         x = [rng.choice([low_of(problem), 1]) for _ in range(problem.n)]
@@ -288,7 +308,7 @@ def weight(key: str, value: Any) -> int:
     """Most changes go where they are not seen at once: to numbers, and above all to their lists."""
     if key in ("version", "labels", "options", "outline", "notes"):
         return 1
-    return 20 if isinstance(value, list) else 5 if is_number(value) or key == "proof" else 1
+    return 20 if isinstance(value, list) else 5 if is_number(value) or key in files.PROOFS else 1
 
 
 def mutated(value: Any, rng: Random) -> Any:
@@ -348,10 +368,11 @@ def sealed(record: dict[str, Any], lines: list[Line], beside: Path | None = None
         for head, arrays in lines
     )
     entry = {"bytes": len(data), "sha256": hashlib.sha256(data).hexdigest()}
+    field = "listing" if "listing" in record else "proof"  # no original has both
     if beside is None:
-        return record | {"proof": entry | {"data": base64.b64encode(data).decode()}}
+        return record | {field: entry | {"data": base64.b64encode(data).decode()}}
     beside.write_bytes(data)
-    return record | {"proof": entry | {"file": beside.name}}
+    return record | {field: entry | {"file": beside.name}}
 
 
 def forged(original: Original, donor: Original, path: Path, rng: Random) -> Any:
@@ -389,9 +410,20 @@ def is_true(original: Original, record: dict[str, Any]) -> bool:
         actual = worth(problem, x)
         if actual is None or not is_number(value) or sign(problem) * value != float(actual):
             return False
+    if record.get("complete") and not (listed or record["x"] is None):
+        listed = [(record["x"], record["value"])]
+    if record.get("complete") and not are_the_best(original, [x for x, _ in listed]):
+        return False
     if record["status"] == "optimal" and worth(problem, record["x"]) != original.optimum:
         return False
     return is_number(bound) and sign(problem) * bound >= float(original.optimum)
+
+
+def are_the_best(original: Original, rows: list[Any]) -> bool:
+    values = [worth(original.problem, x) for x in rows]
+    if original.problem.n > BRUTE_FORCE:
+        return set(values) == {original.optimum}
+    return bool(values) and values == original.ranked[: len(values)]
 
 
 def verifies_truly(original: Original, path: Path) -> bool:
@@ -402,6 +434,8 @@ def verifies_truly(original: Original, path: Path) -> bool:
 def resumes_truly(original: Original, path: Path) -> bool:
     stored = read_stored(original.problem, path)
     feasible = all(worth(original.problem, x.tolist()) is not None for x in stored.solutions)
+    if json.loads(path.read_text()).get("complete") and original.best is not None:
+        feasible &= are_the_best(original, [x.tolist() for x in stored.solutions])
     return feasible and stored.certificate.bound >= original.optimum
 
 

@@ -97,7 +97,7 @@ def test_the_pins_and_the_conda_environment_follow_pyproject():
     assert pip["pip"][-1] == "--editable .[dev]"
 
 
-ROOMS = "_base _verify _model _io _sdp _rank _search _study _proof _solve".split()  # noqa: SIM905
+ROOMS = "_base _verify _model _io _sdp _rank _search _study _proof _solve _cli".split()  # noqa: SIM905
 PAPER, SOLVER = {"_rank", "_study"}, {"_search", "_proof", "_solve"}
 NUMERICAL = ("_model", "_sdp", "_rank", "_search", "_proof")
 

@@ -28,6 +28,7 @@ from ubqp._proof import (
     tree,
 )
 from ubqp._proof.buckets import plan, tables
+from ubqp._proof.node import Threshold
 from ubqp._proof.tolerance import SMALLEST_GAP
 from ubqp._sdp import conditioning
 from ubqp._sdp.cuts import tightened
@@ -85,7 +86,10 @@ def following(rules: Rules) -> ExitStack:
         return elimination.close(replace(job, elimination_limit=1.0), clock) if allowed else None
 
     def enumerate_(job: Any, clock: Any) -> Any:
-        return enumeration.close(job, clock) if job.remainder.size <= rules.listed else None
+        whole = job.retry and isinstance(job.incumbent, Threshold)
+        return (
+            enumeration.close(job, clock) if whole or job.remainder.size <= rules.listed else None
+        )
 
     ways = termwise.close, enumerate_, eliminate, semidefinite.close
     first_retry = costs.NODE_OVERHEAD if rules.retried else math.inf

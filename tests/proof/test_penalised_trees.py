@@ -13,7 +13,7 @@ from benchmarks import penalised
 from ubqp import Problem, relax, solve
 from ubqp._base.kernels.graph import matrix_of
 from ubqp._proof import bounds, branching, semidefinite
-from ubqp._proof.components import literal_map
+from ubqp._proof.components import Component, literal_map
 from ubqp._sdp.cuts.inequalities import Pool
 from ubqp._sdp.cuts.objective import objective_of
 from ubqp._solve import root
@@ -108,7 +108,8 @@ def test_a_ranking_splits_the_solutions_and_never_overstates_a_loss(seed):
     rng, n = np.random.default_rng(seed), 6
     B, x = rng.standard_normal((n, n + 1)), rng.choice([-1.0, 1.0], n)
     S, spins = B @ B.T, np.array(list(product((-1, 1), repeat=n)))
-    ranking = branching.Ranking(S, x[:, None])
+    no_terms = np.zeros(0, int), np.zeros(0, int), np.zeros(0)
+    ranking = branching.Ranking(S, x[:, None], Component(0, range(n), no_terms, 0).remainder(()))
 
     def following(path):
         literals = literal_map(n, path)[::2]

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import ubqp
 from tests import families, soundness, trees
-from ubqp import InputError, Problem, count_optima, solve, verify
+from ubqp import Problem, count_optima, solve, verify
 from ubqp._base.clock import Clock
 from ubqp._base.kernels.jit import rows_of
 from ubqp._model.exact import exact_sum
@@ -105,7 +105,7 @@ def test_a_spin_at_the_limit_of_a_tables_type(bits, beyond, path):
     filled = tables.Tables(plan.Plan(gains, np.arange(7), 6), 0)
     constant, terms = spin_terms(problem)
     optimum = soundness.exact_values(problem)[0] - constant
-    assert elimination.bound_of(filled.plan, filled.fill(Clock())) == optimum
+    assert filled.plan.gains.total(filled.fill(Clock())) / 8 == optimum
     assert list(Elimination(np.arange(7), 0).bounds(terms)) == [optimum]
 
 
@@ -307,17 +307,10 @@ def test_counts_have_their_closed_forms(problem, count):
     assert type(count_optima(problem)) is int
 
 
-@pytest.mark.parametrize(("name", "width"), [("gen-dense-44", "43"), ("gen-random-800", "over 44")])
-def test_a_count_out_of_reach_names_the_width(name, width):
-    with pytest.raises(InputError, match=f"a width of {width},"):
-        count_optima(ubqp.load(name))
-
-
 def test_tables_that_cannot_all_be_kept_are_not_made(monkeypatch):
     """Each is small, and conditioning on a few spins of a long strip frees too little."""
     monkeypatch.setattr(plan, "LARGEST_TABLE", 2**12)
-    with pytest.raises(InputError, match=r"out of reach: .* a width of \d,"):
-        count_optima(Problem.from_graph(nx.grid_2d_graph(6, 300)))
+    assert not solve(Problem.from_graph(nx.grid_2d_graph(6, 300)), solutions=3).complete
 
 
 def test_a_count_tries_least_fill_however_large_the_graph(monkeypatch):

@@ -258,7 +258,6 @@ def test_what_cannot_respect_the_rows_refuses(tmp_path):
     problem, point = free.subject_to(np.ones(12), ub=3, names="few"), ubqp.relax(free).point
     problem.save(tmp_path / "p.json")
     calls = [
-        lambda: ubqp.count_optima(problem),
         lambda: ubqp.round_hyperplanes(problem, point),
         lambda: ubqp.expected_value(problem, point),
         lambda: ubqp.collapse(problem, point),

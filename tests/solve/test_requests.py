@@ -17,7 +17,7 @@ from tests import soundness
 from ubqp import InputError, Problem, baselines, solve
 from ubqp._base.clock import Clock
 from ubqp._proof.buckets.tables import Tables
-from ubqp._proof.whole import Whole
+from ubqp._proof.buckets.walks import best_bits
 from ubqp._sdp.cholesky import OutOfTime
 from ubqp._solve.request import Request
 from ubqp.sampler import UBQPSampler
@@ -194,11 +194,15 @@ def test_a_listing_that_takes_too_long_leaves_time_for_the_search(monkeypatch):
     assert solve(problem, 2, solutions=3).value == optimum
 
 
-def test_a_long_list_that_is_cut_short_still_has_the_optimum():
+def test_a_long_list_that_is_cut_short_still_has_the_optimum(monkeypatch):
     """The time ends once the tables are filled."""
-    whole = Whole(problem := Problem.from_graph(nx.grid_2d_graph(9, 9)), 9, clock := Clock())
-    listing = whole.best(1000, clock)
-    assert problem.value(next(listing)) == 144
-    clock.halt.set()
-    with pytest.raises(OutOfTime):
-        next(listing)
+
+    def only_the_best(tables, count, clock):
+        if count > 1:
+            raise OutOfTime
+        return best_bits(tables, count, clock)
+
+    monkeypatch.setattr("ubqp._proof.ties.best_bits", only_the_best)
+    grid = Problem.from_graph({**dict.fromkeys(nx.grid_2d_graph(4, 5).edges, 1), (0, 1): -1})
+    best = solve(grid, solutions=1000)
+    assert (best.value, best.complete) == (31, False)

@@ -20,7 +20,7 @@ def pool():
 def test_the_originals_are_true_and_of_every_kind(pool):
     assert all(fuzzing.is_true(original, original.record) for original in pool)
     kinds = {"tree", "cholesky", "termwise", "enumeration", "probabilistic", "reductions"}
-    kinds |= {"constrained", "penalties", "products", "infeasible", "solutions"}
+    kinds |= {"constrained", "penalties", "products", "infeasible", "solutions", "listing"}
     kinds |= {f"{way} line" for way in files.BOUNDS | files.STEPS}
     kinds |= {f"version {version}" for version in files.RESULT_VERSIONS}
     assert set().union(*(original.kinds for original in pool)) == kinds
@@ -52,6 +52,13 @@ def test_a_proof_that_is_not_checked_is_found_out(pool, monkeypatch):
         assert any(f"{door}: FALSE" in fault for fault in faults)
 
 
+def test_a_list_that_is_not_checked_is_found_out(pool, monkeypatch):
+    monkeypatch.setattr("ubqp._verify.tree._check_listed", lambda *_: None)
+    faults, _ = fuzzing.fuzz(range(100), [own for own in pool if own.name == "a list"])
+    for door in fuzzing.DOORS:
+        assert any(f"{door}: FALSE" in fault for fault in faults)
+
+
 def spoiled(value):
     """Copies in which one number is no number, or is no float. A list stands for its first few."""
     if isinstance(value, dict):
@@ -68,7 +75,8 @@ def spoiled(value):
 def test_every_stored_number_is_converted_where_it_is_read(pool, path):
     def read(record):
         path.write_text(json.dumps(record))
-        files.read_proof(files.read_result(path), path)
+        for field in files.PROOFS:
+            files.read_proof(files.read_result(path), path, field)
 
     seen = set()
     for original in pool:

@@ -79,7 +79,7 @@ def test_another_problem_is_told_what_differs(change, cause, path):
 @pytest.mark.parametrize(
     ("field", "cause"),
     [
-        ('"complete": true', "'complete', which cannot be checked"),
+        ('"unique": true', "'unique', which cannot be checked"),
         ('"notes": ["checked by a referee"]', "'notes', which cannot be checked"),
         ('"value": 1e9', "a field twice"),
         ('"values": []', "do not start with x|lack their values"),

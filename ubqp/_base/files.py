@@ -29,6 +29,11 @@ def is_partial(path: Path) -> bool:
     return re.fullmatch(r"\.[0-9a-f]{32}\.partial", path.name) is not None
 
 
+def as_cell(value: object) -> object:
+    """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text."""
+    return f"'{value}" if isinstance(value, str) and value[:1] in tuple("=+-@\t\r") else value
+
+
 def write_atomically(path: Path, content: bytes | str) -> None:
     """Readers see the old file or the whole new one, whenever the writer is killed."""
     path.parent.mkdir(parents=True, exist_ok=True)

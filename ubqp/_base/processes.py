@@ -1,11 +1,14 @@
-"""A function of this package, run in a process of its own. It talks through pipes, not files."""
+"""Functions of this package, run in processes of their own. They talk through pipes, not files."""
 
+import ctypes
+import multiprocessing
 import os
 import pickle
 import signal
 import sys
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, wait
+import threading
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor, as_completed, wait
 from contextlib import contextmanager
 from pathlib import Path
 from subprocess import PIPE, Popen
@@ -23,6 +26,7 @@ if os.getppid() != int(sys.argv[1]):
 os.execvp(sys.argv[2], sys.argv[2:])
 """
 T = TypeVar("T")
+_busy = _stopped = False  # in a worker of `in_processes`
 
 
 def can_start_python() -> bool:
@@ -68,3 +72,67 @@ def serve() -> None:
     function, arguments = pickle.load(sys.stdin.buffer)
     sys.stdout.buffer.write(MARK + pickle.dumps(function(*arguments)))
     sys.stdout.flush()
+
+
+def in_processes(
+    calls: Sequence[Callable[[], T]], count: int
+) -> Generator[tuple[int, "Future[T]"], None, None]:
+    """Each call's number and future, as it ends. Closing this sends the busy calls a Ctrl-C."""
+    context, others = multiprocessing.get_context("spawn"), multiprocessing.active_children()
+    with ProcessPoolExecutor(count, context, _start_worker) as pool:
+        numbers = {pool.submit(_until_stopped, call): k for k, call in enumerate(calls)}
+        try:
+            yield from ((numbers[future], future) for future in as_completed(numbers))
+        except BaseException:
+            for worker in set(multiprocessing.active_children()) - set(others):
+                worker.terminate()
+            pool.shutdown(cancel_futures=True)
+            raise
+
+
+def _start_worker() -> None:
+    def stop(*_: object) -> None:
+        global _stopped
+        first, _stopped = not _stopped, True
+        if first and _busy:
+            raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, stop)
+    signal.signal(signal.SIGTERM, stop)
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # as in TIE
+
+
+def _until_stopped(call: Callable[[], T]) -> T:
+    global _busy
+    try:
+        _busy = True
+        if _stopped:
+            raise KeyboardInterrupt
+        return call()
+    finally:
+        _busy = False
+
+
+@contextmanager
+def sigterm_as_interrupt(*, pass_on: bool) -> Iterator[None]:
+    """Treat one SIGTERM as Ctrl-C; with `pass_on`, it ends the process afterwards.
+
+    A second one ends the process at once. A program that handles the signal itself is left alone.
+    """
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+
+    def interrupt(*_: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield
+    finally:
+        received = signal.signal(signal.SIGTERM, signal.SIG_DFL) == signal.SIG_DFL
+        if received and pass_on:
+            signal.raise_signal(signal.SIGTERM)

@@ -65,7 +65,7 @@ def _read(source: Source) -> Problem:
         raise InputError(f"--no-weight is for edge lists, GML and GraphML, and this is {name}")
     if isinstance(entries, Problem):
         if options.sense not in (None, entries.sense):
-            entries = entries._with_sense(str(options.sense))
+            entries = entries.with_sense(str(options.sense))
         return entries._with(notes=(name, *entries.notes))
     return _problem(source, replace(entries, layout=name), given or layout)
 

@@ -80,7 +80,7 @@ def read(source: str | os.PathLike[str], options: Options) -> Problem:
         if replace(options, sense=None) != Options():
             raise InputError(f"{name} is a named instance; of the options, only sense applies")
         if options.sense not in (None, problem.sense):
-            problem = problem._with_sense(str(options.sense))
+            problem = problem.with_sense(str(options.sense))
         return problem._with(instance=name, reading=asdict(options))
     if not os.path.exists(path):
         beside = os.listdir(path.parent) if os.path.isdir(path.parent) else []
@@ -121,5 +121,6 @@ def _named(name: str) -> Problem | None:
     problem = _read(locate(name), Options())
     if problem.kind == "qubo":  # Biq Mac negates its QUBOs; their makers and the paper maximise
         notes = (*problem.notes, "negated and maximised, as its makers posed it")
-        problem = problem._with_sense("max", factor=-1)._with(notes=notes)
+        negated = -problem.quadratic, 0.0 - problem.linear, 0.0 - problem.offset
+        problem = Problem._of("qubo", problem._labels, *negated, "max")._with(notes=notes)
     return problem._with(name=name)

@@ -199,6 +199,19 @@ class Problem(Summary):
         """
         return self._with_rows(given_rows(A, lb, ub, names, self.n, lambda: self._places))
 
+    def with_sense(self, sense: str) -> Self:
+        """A new problem with the same coefficients and constraints, to "min" or "max".
+
+        Examples
+        --------
+        >>> Problem.from_qubo([[-3, 2], [0, -3]]).with_sense("max").sense
+        'max'
+        """
+        parts = self.kind, self._labels, self._quadratic, self._linear, self.offset
+        same = self._of(*parts, sense)._under(self._whole_rows)
+        reading = self._reading and self._reading | {"sense": sense}
+        return same._with(name=self.name, notes=self.notes, reading=reading)
+
     def feasible(self, x: Any) -> Any:
         """Whether `x` satisfies all constraints. It takes what `value` takes."""
         x, rows = checked(x, self.kind, self._labels, "x"), self._constraints
@@ -213,6 +226,8 @@ class Problem(Summary):
         x : one solution, or a batch
             A solution is a vector in the order of `labels`, or a dict or Series keyed by them. A
             batch is a list of solutions, a (k, n) array, a DataFrame, or dimod's SampleSet.
+            A string of bits is read as Qiskit writes it: the last is variable 0, and for spins
+            the bit 0 is 1. So the keys of a dict of counts are a batch.
 
         Returns
         -------
@@ -345,12 +360,6 @@ class Problem(Summary):
             vars(problem).pop(cached, None)
         return problem
 
-    def _with_sense(self, sense: str, factor: int = 1) -> Self:
-        """A copy with another sense, and its objective multiplied by `factor`."""
-        parts = factor * self.quadratic, factor * self.linear + 0.0, factor * self.offset + 0.0
-        problem = self._of(self.kind, self._labels, *parts, sense)
-        return problem._under(self._whole_rows)._with(name=self.name, notes=self.notes)
-
     def _reordered(self, order: Sequence[int] | np.ndarray) -> Self:
         """The same problem, whose variable k is this one's variable order[k]."""
         order, Q = np.asarray(order, int), self._quadratic.tocoo()
@@ -445,7 +454,7 @@ def as_problem(problem: Any, *, constrained: bool = False) -> Problem:
     if problem._constraints and not constrained:
         raise InputError(
             f"the problem has constraints, such as {problem._constraints.names[0]}, which this "
-            "call cannot respect; solve, verify and relax do"
+            "call cannot respect; solve, count_optima, verify and relax do"
         )
     return problem
 

@@ -1,7 +1,7 @@
 """Solutions as users have them, and the exact values of many at once."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,10 @@ from .reals import real_array
 
 def checked(x: Any, kind: str, labels: Sequence[Hashable], name: str) -> np.ndarray:
     """A vector or rows of them, in the order of `labels`. A cut's sides may be 0 and 1."""
+    if isinstance(x, str):
+        x = _from_bits([x], kind, len(labels), name)[0]
+    elif _are_bit_strings(x):
+        x = _from_bits(x, kind, len(labels), name)
     x = real_array(x if type(x) is np.ndarray else _in_order(with_labels(x), labels, name), name)
     if x.ndim > 2 or x.shape[-1:] != (len(labels),):
         raise InputError(f"{name} has shape {x.shape}; the problem has {len(labels)} variables")
@@ -24,6 +28,22 @@ def checked(x: Any, kind: str, labels: Sequence[Hashable], name: str) -> np.ndar
     if not (valid.all() or (kind == "cut" and (valid | (high | (x == 0)).all(axis=-1)).all())):
         raise InputError(f"{name} must hold only {low} and 1")
     return np.where(high, np.int8(1), np.int8(low))
+
+
+def _are_bit_strings(x: Any) -> bool:
+    """A list, an array or the keys of a dict. What goes by label does not count."""
+    flat = isinstance(x, Collection) and getattr(x, "ndim", 1) == 1 and not hasattr(x, "items")
+    return flat and len(x) > 0 and all(isinstance(own, str) and own[:1].isdigit() for own in x)
+
+
+def _from_bits(texts: Iterable[str], kind: str, n: int, name: str) -> np.ndarray:
+    """Qiskit puts a space between registers."""
+    rows = [text.replace(" ", "") for text in texts]
+    for row in rows:
+        if len(row) != n or row.strip("01"):
+            raise InputError(f"{name} has {row!r:.60}, which is no string of {n} bits")
+    ones = np.frombuffer("".join(rows).encode(), "S1").reshape(len(rows), n)[:, ::-1] == b"1"
+    return ones.astype(int) if kind == "qubo" else 1 - 2 * ones
 
 
 def _in_order(x: Any, labels: Sequence[Hashable], name: str) -> Any:

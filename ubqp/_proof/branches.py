@@ -3,6 +3,7 @@
 import heapq
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -28,6 +29,8 @@ class Branches:
     taken: set[Node] = field(default_factory=set)
     leaves: list[NodeBound] = field(default_factory=list)  # closed, and not yet handed over
     closed: Fraction | None = None  # the largest bound of a closed leaf
+    counts: Counter[Fraction] = field(default_factory=Counter)  # of the closed leaves' solutions
+    abandoned: bool = False  # a leaf was set aside, for want of memory
     bound: Fraction = Fraction(0)
     work: float = 0.0
     strict_work: float = 0.0  # that share of it which went to nodes within the tolerance

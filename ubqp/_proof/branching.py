@@ -18,13 +18,14 @@ from ubqp._sdp.cuts.tightened import Tightened
 from ubqp._verify.files import Path
 
 from . import elimination
-from .components import literal_map
+from .components import Remainder
 from .node import Best, Job, Node
 
 SCORE_POWER = 1.5
 SLACK_WEIGHT = 1e-6  # slack bits are in doubt, but fixing one gains little: the others make up
 # Each sure spin costs a node. That pays if there are not too many, and little is left after them.
 MOST_SURE, MOST_IN_DOUBT = 250, 40
+SURE_SHARE = 0.4  # of the spins of a node that cannot be pruned
 SEARCHED, SEARCH_SECONDS = 23, 0.1  # spins that are set at their best, and the most that may take
 
 
@@ -52,30 +53,24 @@ def in_two(job: Job, relaxation: Tightened) -> list[Path]:
         and (shares := objective.pricing.shares()).any()
     ):
         a, b = int(((1.001 - np.abs(V[:-1] @ V[-1])) * shares).argmax()), len(V) - 1
-    return [(job.remainder.step(a, b, sign),) for sign in (1, -1)]
+    return [job.remainder.steps([(a, b, sign)]) for sign in (1, -1)]
 
 
 class Ranking:
-    """A root's spins, the surest first, each with the step that fixes it as the factor V has it.
+    """A node's spins, the surest first, each with the step that fixes it as the factor V has it.
 
     S is the slack of a bound, so a solution falls short of that by s'Ss >= (v's)^2 / v'S^-1 v for
     any v (Helmberg, Fixing variables in semidefinite relaxations, 2000). With v = e_i -+ e_pivot,
     that gives the `losses` of flipping each spin. They only steer: every child is a node.
     """
 
-    def __init__(self, S: np.ndarray, V: np.ndarray) -> None:
+    def __init__(self, S: np.ndarray, V: np.ndarray, rest: Remainder) -> None:
         self.size, pivot, inverse = len(S), int(S.diagonal().argmax()), np.linalg.inv(S)
         signs = np.where(V @ V[pivot] < 0, -1, 1)
         give = inverse.diagonal() - 2 * signs * inverse[pivot] + inverse[pivot, pivot]
         spins = [spin for spin in np.argsort(give) if spin != pivot]
         self.losses = 4 / np.maximum(give[spins], np.finfo(float).tiny * 4)
-        self.steps: Path = ()
-        literals = 2 * np.arange(self.size)
-        for spin in spins:
-            a, b = sorted(literals[[spin, pivot]].tolist())
-            step = a >> 1, b >> 1, int(-signs[spin] if (a ^ b) & 1 else signs[spin])
-            literals = literal_map(self.size - len(self.steps), (step,))[literals]
-            self.steps += (step,)
+        self.steps = rest.steps((pivot, spin, int(signs[spin])) for spin in spins)
 
     def improve(self, job: Job, clock: Clock) -> Best:
         """The incumbent, or the best solution that differs from V only in the least sure spins."""
@@ -86,12 +81,17 @@ class Ranking:
         return outcome.incumbent if outcome else job.incumbent
 
     def children(self, excess: float) -> list[Path]:
-        """Fix the spins whose flip would lose more than the bound's `excess`, if that pays.
-
-        A child flips one and fixes those before it, and should close at once. The last fixes all.
-        """
-        sure = np.count_nonzero(self.losses > excess)
+        """Fix the spins whose flip would lose more than the bound's `excess`, if that pays."""
+        sure = int((self.losses > excess).sum())
         if not (0 < sure <= MOST_SURE and self.size - sure <= MOST_IN_DOUBT):
             return []
+        return self._chain(sure)
+
+    def towards_elimination(self) -> list[Path]:
+        """Branching on spins in doubt would part the ties. This keeps them in the last child."""
+        return self._chain(max(1, min(int(SURE_SHARE * self.size), self.size - SEARCHED + 1)))
+
+    def _chain(self, sure: int) -> list[Path]:
+        """A child flips one spin and fixes those before it. The last fixes all of so many."""
         steps = self.steps[:sure]
         return [*((*steps[:k], (a, b, -sign)) for k, (a, b, sign) in enumerate(steps)), steps]

@@ -1,6 +1,7 @@
 """The reduced problem's independent components, each a sum of exact terms w s_i s_j."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -39,14 +40,18 @@ class Remainder:
     sides: Sides | None = None
     empty: bool = False  # the constraints leave no point
 
-    def step(self, a: int, b: int, sign: int) -> tuple[int, int, int]:
-        """The step onwards from the path that sets s_b = sign * s_a, for two of these spins."""
+    def steps(self, merges: Iterable[tuple[int, int, int]]) -> Path:
+        """Those onwards from the path that set s_b = sign * s_a, for pairs of these spins."""
         own = np.empty(self.size, np.uint32)
         own[self.literals >> 1] = self.merged ^ (self.literals & 1)
         if self.constrained:  # a forced spin cannot stand for the anchor
             own[-1] = self.merged[-1]
-        low, high = sorted(own[[a, b]].tolist())
-        return low >> 1, high >> 1, -sign if (low ^ high) & 1 else sign
+        steps = []
+        for a, b, sign in merges:
+            low, high = sorted(own[[a, b]].tolist())
+            steps.append((low >> 1, high >> 1, -sign if (low ^ high) & 1 else sign))
+            own = literal_map(len(self.merged), (steps[-1],))[own]
+        return tuple(steps)
 
     @property
     def constrained(self) -> bool:

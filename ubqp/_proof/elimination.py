@@ -4,7 +4,6 @@ import math
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from fractions import Fraction
 from operator import itemgetter
 
 import numpy as np
@@ -15,24 +14,28 @@ from ubqp._base.kernels.graph import Terms, assemble
 from ubqp._sdp.cholesky import OutOfReach, OutOfTime
 from ubqp._sdp.cuts.tightened import least_work
 from ubqp._verify.elimination import Elimination
+from ubqp._verify.sides import Products
 
+from . import ties
 from .buckets.orders import find_order
-from .buckets.plan import CACHED_TABLE, Gains, Plan, memory_budget
+from .buckets.plan import CACHED_TABLE, TYPES, Gains, Plan, memory_budget
 from .buckets.tables import Tables
 from .buckets.walks import best_bits
-from .node import Job, Node, Outcome, Reason
+from .node import Job, Node, Outcome, Reason, Threshold
 from .penalties import Penalties, expressible
 from .terms import SCALE
 
+FEW = 24  # variables, up to which any order and one type will do, so that less is compiled
 FIRST_KEPT = 2**26  # bytes of gains that are kept in case the optimum is not in hand
 LAST_CHANCE = 0.5  # of the time left: a root that needs more would not fit later
 TRIAL, TOO_SLOW = 1.0, 1.3  # after so many seconds, it ends if it needs so many times the time left
 WORTH_SHARING = 0.1  # estimated seconds; a shorter elimination waits for no further threads
-CHECKED_TABLE = 2**24  # bytes; the verifier is quicker on few large tables than on many small
+# Bytes, of one and of all. The verifier is quicker on few large tables than on many small.
+CHECKED_TABLE, CHECKED_TABLES = 2**24, 2**28
 
 
 def close(job: Job, clock: Clock) -> Outcome | None:
-    rest = job.remainder
+    rest, keeps_ties = job.remainder, isinstance(job.incumbent, Threshold)
     if job.node.estimates:  # it was declined before its first slice
         return None
     elimination_limit = max(
@@ -40,8 +43,8 @@ def close(job: Job, clock: Clock) -> Outcome | None:
     )
     terms, penalties = rest.terms, None
     if rest.sides:  # a root may be lucky, and have an optimum that keeps the other constraints
-        if job.node.path and not expressible(rest.sides).all():
-            return None
+        if (job.node.path or keeps_ties) and not expressible(rest.sides).all():
+            return _declined(job, math.inf)
         penalties = Penalties.of(rest.sides, rest.size, -float(job.component.floor))
         i, j, w = map(np.concatenate, zip(terms, penalties.terms, strict=True))
         terms = i, j, w
@@ -49,7 +52,7 @@ def close(job: Job, clock: Clock) -> Outcome | None:
     if plan is None or plan.seconds / threads > clock.left():
         return _declined(job, math.inf)
     seconds = plan.seconds
-    last_chance = job.retry and seconds / threads > LAST_CHANCE * clock.left()
+    last_chance = job.retry and not keeps_ties and seconds / threads > LAST_CHANCE * clock.left()
     pending = isinstance(job.node.bound.certificate, Elimination)  # only its solution is missing
     if not (seconds <= elimination_limit or last_chance or pending):
         return _declined(job, seconds)
@@ -58,13 +61,14 @@ def close(job: Job, clock: Clock) -> Outcome | None:
         threads = 1
     elif threads > 1 and job.await_threads:
         job.await_threads()
+    constant, products = (penalties.constant, penalties.products) if penalties else (0, Products())
+    certificate = Elimination(plan.order, _conditioned_for_checking(plan, keeps_ties), products)
     try:
-        most, bits, tables = _best_pass(plan, threads, _paced(clock))
-        bound, certificate = bound_of(plan, most), certificate_of(plan)
-        if penalties:
-            bound += penalties.constant
-            certificate = replace(certificate, products=penalties.products)
-        node_bound = job.node_bound(bound, certificate)
+        if keeps_ties:
+            most = ties.walk(job, plan, rest.constant + constant, outcome, threads, _paced(clock))
+            return replace(outcome, closed=[job.node_bound(constant + most, certificate)])
+        gain, bits, tables = _best_pass(plan, threads, _paced(clock))
+        node_bound = job.node_bound(constant + plan.gains.total(gain) / SCALE, certificate)
         if node_bound.value > job.incumbent.value:
             if plan.table_bytes.sum() > memory_budget() and not (pending or penalties):
                 # The walk back would take several more passes. The search may well be quicker.
@@ -77,8 +81,8 @@ def close(job: Job, clock: Clock) -> Outcome | None:
                 return _declined(job, math.inf)
     except OutOfReach:  # the tree may still use what time there is
         if clock.expired():
-            return Outcome(Reason.OUT_OF_TIME, job.incumbent, open=[job.node])
-        return _declined(job, math.inf)
+            return Outcome(Reason.OUT_OF_TIME, outcome.incumbent, open=[job.node])
+        return _declined(replace(job, incumbent=outcome.incumbent), math.inf)
     return replace(outcome, closed=[node_bound])
 
 
@@ -87,13 +91,12 @@ def _declined(job: Job, seconds: float) -> Outcome | None:
     return Outcome(Reason.DECLINED, job.incumbent, cost=seconds) if job.retry else None
 
 
-def bound_of(plan: Plan, gain: int) -> Fraction:
-    return (plan.gains.base + plan.gains.unit * gain) / SCALE
-
-
-def certificate_of(plan: Plan) -> Elimination:
-    spare = int(math.log2(CHECKED_TABLE / plan.table_bytes.max(initial=1)))
-    return Elimination(plan.order, max(0, plan.conditioned - max(0, spare)))
+def _conditioned_for_checking(plan: Plan, keeping: bool) -> int:
+    """As few spins as leave each of the verifier's tables small, and all that it keeps."""
+    room = CHECKED_TABLE / plan.table_bytes.max(initial=1)
+    if keeping:
+        room = min(room, CHECKED_TABLES / plan.table_bytes.sum(initial=1))
+    return max(0, plan.conditioned - max(0, int(math.log2(room))))
 
 
 def _paced(clock: Clock) -> Clock:
@@ -130,15 +133,19 @@ def _best_pass(plan: Plan, threads: int, clock: Clock) -> tuple[int, np.ndarray,
 def _plan(job: Job, terms: Terms, elimination_limit: float, clock: Clock) -> Plan | None:
     """Exact gains are worked out only if the order leaves hope."""
     rest, known = job.remainder, job.node.bound.certificate
+    keeping = isinstance(job.incumbent, Threshold)
+    if keeping and job.component.size <= FEW + 1 and job.retry:
+        return Plan.of(Gains(rest.size, terms, TYPES[-1:]), np.arange(rest.size), keeping)
     if isinstance(known, Elimination) and len(known.order) == rest.size:
         order = known.order.astype(np.int64)
     else:
         graph = assemble(rest.size, *terms)
-        order, entries = find_order(graph, elimination_limit / costs.TABLE_BYTE, clock)
+        affordable, patient = elimination_limit / costs.TABLE_BYTE, keeping and job.retry
+        order, entries = find_order(graph, affordable, clock, patient=patient)
         least = entries / 2 * costs.TABLE_BYTE
         if least == math.inf or (least > elimination_limit and not job.retry):
             return None
-    return Plan.of(Gains(rest.size, terms), order)
+    return Plan.of(Gains(rest.size, terms), order, keeping)
 
 
 def _traced(tables: Tables, bits: np.ndarray, threads: int, clock: Clock) -> np.ndarray:

@@ -8,8 +8,8 @@ References
 Rubinstein (2013), Stochastic enumeration method for counting NP-hard problems.
 """
 
-import heapq
 import math
+from collections import Counter
 from fractions import Fraction
 
 import numpy as np
@@ -25,7 +25,7 @@ from ubqp._model.sides import Arrays, Sides
 from ubqp._sdp.cuts.tightened import least_work
 from ubqp._verify.enumeration import MOST_BYTES, MOST_SPINS, Enumeration
 
-from .node import Job, Outcome, Reason
+from .node import Job, Outcome, Reason, Threshold
 from .terms import SCALE
 
 SAMPLE = 48  # partial settings, for an estimate
@@ -46,11 +46,14 @@ def close(job: Job, clock: Clock) -> Outcome | None:
     if seconds > limit or (points := walk.points(OVERRUN * limit)) is None:
         return None
     outcome = Outcome(Reason.CLOSED, job.incumbent, nodes=1, work=seconds + costs.NODE_OVERHEAD)
-    value = None
+    wanted, tie, counts = 1, 0.0, Counter[Fraction]()
+    if isinstance(job.incumbent, Threshold):
+        wanted, tie = job.incumbent.wanted, float(job.incumbent.tie(job.component))
     if len(points):
-        [(value, spins)] = best_of(points, rest.terms, 1)
-        outcome.incumbent = job.incumbent.improved(job.component, rest.invert(spins))
-    outcome.closed = [job.node_bound(value, Enumeration(walk.order))]
+        best, counts = _leaders(points, rest.terms, wanted, tie)
+        outcome.incumbent = job.incumbent.improved(job.component, *map(rest.invert, best))
+    outcome.counts.update({rest.constant + value: count for value, count in counts.items()})
+    outcome.closed = [job.node_bound(max(counts, default=None), Enumeration(walk.order))]
     return outcome
 
 
@@ -85,10 +88,13 @@ class Walk:
         return points.take(self._place, axis=1) if work < math.inf else None
 
 
-def best_of(points: np.ndarray, terms: Terms, count: int) -> list[tuple[Fraction, np.ndarray]]:
-    """The leading points, with exact values. Floats find them, and layers settle their order."""
-    if not len(points):
-        return []
+def _leaders(
+    points: np.ndarray, terms: Terms, count: int, tie: float
+) -> tuple[np.ndarray, Counter[Fraction]]:
+    """The `count` best points, and how many have each value, down to a `tie` below the last.
+
+    Floats find them, and layers settle their order.
+    """
     (i, j, w), size = terms, points.shape[1]
 
     def values(own: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -98,13 +104,14 @@ def best_of(points: np.ndarray, terms: Terms, count: int) -> list[tuple[Fraction
 
     rough, last = values(points, w), max(0, len(points) - count)
     error = 2.0**-51 * (len(w) + 2 * size) * np.abs(w).sum()
-    points = points[rough >= np.partition(rough, last)[last] - error]
-    sums = [values(points, layer).tolist() for layer in (0 * w, *layers(w))]
-    keys = list(zip(*sums, strict=True))
-    exact = {key: exact_sum(np.array(key)) / SCALE for key in set(keys)}
-    rank = {key: place for place, key in enumerate(sorted(exact, key=exact.__getitem__))}
-    leaders = heapq.nlargest(count, range(len(keys)), key=lambda k: rank[keys[k]])
-    return [(exact[keys[k]], points[k]) for k in leaders]
+    points = points[rough >= np.partition(rough, last)[last] - error - SCALE * tie]
+    sums = np.column_stack([values(points, layer) for layer in (0 * w, *layers(w))])
+    distinct, which, numbers = np.unique(sums, axis=0, return_inverse=True, return_counts=True)
+    exact, counts = [exact_sum(own) / SCALE for own in distinct], Counter[Fraction]()
+    for value, number in zip(exact, numbers.tolist(), strict=True):
+        counts[value] += number
+    rank = np.argsort(sorted(range(len(exact)), key=exact.__getitem__, reverse=True))
+    return points[np.argsort(rank[which.ravel()], kind="stable")[:count]], counts
 
 
 @kernel

@@ -1,5 +1,6 @@
 """A node of the tree, a job on it, and what became of that."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
@@ -9,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ubqp._sdp.cuts.start import Start
-from ubqp._verify.files import Certificate, NodeBound, Path
+from ubqp._verify.files import EXACT, Certificate, NodeBound, Path
 
 from .components import Component, Remainder
 
@@ -41,6 +42,7 @@ class Best:
     value: Fraction
     tolerance: Fraction = Fraction(0)
     strict: bool = False
+    found: tuple[np.ndarray, ...] = ()  # above a `Threshold`
 
     @property
     def cutoff(self) -> Fraction:
@@ -49,9 +51,30 @@ class Best:
     def closes(self, node_bound: NodeBound) -> bool:
         return node_bound.value <= (self.value if self.strict else self.cutoff)
 
-    def improved(self, component: Component, spins: np.ndarray) -> "Best":
-        value = component.value(spins)
-        return replace(self, spins=spins, value=value) if value > self.value else self
+    def improved(self, component: Component, *best_first: np.ndarray) -> "Best":
+        value = component.value(best_first[0])
+        return replace(self, spins=best_first[0], value=value) if value > self.value else self
+
+
+@dataclass(frozen=True, eq=False)
+class Threshold(Best):
+    """The incumbent of a tree that keeps ties. Its value stays, and what lies above it is `found`.
+
+    A node that cannot be pruned closes only exactly, and hands over its `wanted` best solutions.
+    To count them too, a `precision` says which share of the weights' sizes still makes a tie.
+    """
+
+    wanted: int = 1
+    precision: float | None = None
+
+    def closes(self, node_bound: NodeBound) -> bool:
+        return node_bound.value <= self.value or isinstance(node_bound.certificate, EXACT)
+
+    def improved(self, component: Component, *best_first: np.ndarray) -> "Threshold":
+        return replace(self, found=(*self.found, *best_first))
+
+    def tie(self, component: Component) -> Fraction:
+        return Fraction(2 * (self.precision or 0) * component.mass)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,3 +126,4 @@ class Outcome:
     nodes: int = 0
     work: float = 0.0
     cost: float = 0.0
+    counts: Counter[Fraction] = field(default_factory=Counter)  # of the best solutions, by value

@@ -257,7 +257,8 @@ class _Work:
             NODE.first_shift, NODE.shift_per_row * self.relaxation.size
         )
         shift = max(min(NODE.first_shift * excess, usual), fixed.prover.noise, math.ulp(0))
-        while fixed.least + shift < inherited.value - self.constant:
+        ceiling = math.inf if self.incumbent.found else inherited.value - self.constant  # to rank
+        while fixed.least + shift < ceiling:
             if proved := self._prove(fixed, fixed.least + shift):
                 return min(inherited, proved, key=lambda own: own.value)
             shift *= 3
@@ -280,18 +281,20 @@ class _Work:
         return Outcome(reason, self.incumbent, open=children, nodes=1)
 
     def _branches(self) -> list[Path]:
-        """A deflated root is often nearly a linear programme, which leaves few spins in doubt."""
-        if (
-            self.objective.ill_conditioned
-            and not self.node.path
-            and self.last_dual
-            and not self.job.remainder.sides
-        ):
+        """In two, unless many spins are sure and can be fixed at once.
+
+        A deflated root is often nearly a linear programme, which leaves few spins in doubt. A node
+        that holds a solution above a threshold cannot be pruned, and must shrink to be eliminated.
+        """
+        rest, paths = self.job.remainder, []
+        linear = self.objective.ill_conditioned and not (self.node.path or rest.sides)
+        if self.last_dual and (linear or self.incumbent.found):
             prover, dual = self.last_dual
-            ranking = Ranking(prover.slack(dual), self.relaxation.V)
+            ranking = Ranking(prover.slack(dual), self.relaxation.V, rest)
+            if self.incumbent.found:
+                return ranking.towards_elimination()
             self.incumbent = ranking.improve(
                 replace(self.job, incumbent=self.incumbent), self.clock
             )
-            if paths := ranking.children(float(dual.bound) - self._target()):
-                return paths
-        return in_two(self.job, self.relaxation)
+            paths = ranking.children(float(dual.bound) - self._target())
+        return paths or in_two(self.job, self.relaxation)

@@ -11,7 +11,7 @@ from ubqp._verify.files import NodeBound
 from ubqp._verify.semidefinite import Semidefinite
 
 from .components import Component
-from .node import Job, Outcome, Reason
+from .node import Job, Outcome, Reason, Threshold
 from .terms import SCALE
 
 
@@ -28,7 +28,7 @@ def close(job: Job, clock: Clock) -> Outcome | None:
         return Outcome(
             Reason.CLOSED, job.incumbent, [job.node_bound(None, Semidefinite())], nodes=1
         )
-    if rest.terms[2].any() or rest.sides:
+    if rest.terms[2].any() or rest.sides or isinstance(job.incumbent, Threshold):
         return None
     incumbent = job.incumbent.improved(job.component, rest.invert(np.ones(rest.size, np.int8)))
     return Outcome(Reason.CLOSED, incumbent, [job.node_bound(Fraction(0), Semidefinite())], nodes=1)

@@ -7,7 +7,8 @@ cost, the root is eliminated, and its node bound takes the place of all others.
 
 import heapq
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -63,7 +64,7 @@ class Tree:
     ) -> None:
         self.reduced, self.keeps_leaves = reduced, keeps_leaves
         self._chain, self._fixed = Chain(form, *fixed, reduced), fixed
-        self.labels = label_components(reduced) if stored is None else stored.components
+        self.labels = self._label_components() if stored is None else stored.components.copy()
         components = split(reduced, self.labels, form)
         self.tolerance = Tolerance(form, gap, sum(component.mass for component in components))
         self.bound, self.work, self.open, self.waiting, self._bytes = reduced.constant, 0.0, 0, 0, 0
@@ -78,7 +79,7 @@ class Tree:
         self._take_in(x)
         for branches in self._branches:
             node_bounds = [] if stored is None else stored.node_bounds[branches.component.number]
-            for path, node_bound in leaves([*node_bounds, branches.root], branches.component.size):
+            for path, node_bound in leaves([branches.root, *node_bounds], branches.component.size):
                 self._add(branches, Node(path, node_bound))
             self._update_bound(branches)
 
@@ -89,6 +90,10 @@ class Tree:
         self._seen, spins = x, self._take_in(x)
         best = self.reduced.constant + sum(branches.incumbent.value for branches in self._branches)
         return self._chain.invert(spins) if best > value and self._all_feasible() else x
+
+    def found(self, outcome: Outcome) -> Iterator[np.ndarray]:
+        """The solutions that a node has found above a threshold."""
+        return map(self._chain.invert, outcome.incumbent.found)
 
     def hand_over(self) -> Proof:
         """The bounds of the leaves that were closed since the last call, and of the open nodes."""
@@ -118,10 +123,7 @@ class Tree:
             if spent >= branches.next_retry:
                 branches.next_retry = math.inf
                 self._give_a_turn(branches)
-                root = Node((), branches.root)
-                return Job(
-                    component, root, incumbent, seed, budget, spent / TREE.break_even, retry=True
-                )
+                return self._retry(branches, seed, budget, spent / TREE.break_even)
             node = self._pop(branches)
             if not incumbent.closes(node.bound):
                 branches.taken.add(node)
@@ -151,6 +153,8 @@ class Tree:
         else:  # its root was eliminated meanwhile
             return
         self.work += outcome.work
+        branches.counts += outcome.counts
+        branches.abandoned |= outcome.reason is Reason.OUT_OF_MEMORY
         branches.work += outcome.work
         branches.strict_work += outcome.work * (job.node.bound.value <= job.incumbent.cutoff)
         for node_bound in outcome.closed:
@@ -162,6 +166,13 @@ class Tree:
     @cached_property
     def _most_bytes(self) -> float:
         return TREE.memory_share * available_memory()
+
+    def _label_components(self) -> np.ndarray:
+        return label_components(self.reduced)
+
+    def _retry(self, branches: Branches, seed: int, budget: float, limit: float) -> Job:
+        root, incumbent = Node((), branches.root), self._incumbent(branches)
+        return Job(branches.component, root, incumbent, seed, budget, limit, retry=True)
 
     def _all_feasible(self) -> bool:
         return all(own.incumbent.value > own.component.floor for own in self._branches)
@@ -191,7 +202,7 @@ class Tree:
         heapq.heappush(self._turns, (branches.work, branches.component.number))
 
     def _add(self, branches: Branches, node: Node) -> None:
-        if node.bound.value <= branches.incumbent.value:
+        if branches.incumbent.closes(node.bound):
             self._close(branches, node.bound)
             return
         if not branches.waiting:
@@ -212,6 +223,7 @@ class Tree:
             self._count(branches.pop(), -1)
         self.open -= len(branches.taken)
         branches.taken, branches.leaves, branches.closed = set(), [], None
+        branches.counts, branches.abandoned = Counter(), False
 
     def _count(self, node: Node, change: int) -> None:
         self.open += change

@@ -7,14 +7,13 @@ import re
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from ubqp._base.errors import InputError
 from ubqp._base.files import head_of, is_partial, names_format
 from ubqp._base.locks import claim
 from ubqp._io.files import sync_folder
 from ubqp._model.problem import Problem
-from ubqp._verify.files import LARGEST_RESULT, MALFORMED, RESULT_FORMAT, read_result
+from ubqp._verify.files import LARGEST_RESULT, MALFORMED, PROOFS, RESULT_FORMAT, read_result
 from ubqp._verify.identity import matched
 from ubqp._verify.rejected import Rejected
 
@@ -73,17 +72,19 @@ def superseded(path: Path, problem: Problem, best: Solution) -> bool:
             and all(sign * new >= sign * old for new, old in zip(best.values, values, strict=False))
             and sign * best.bound <= sign * record["bound"]
             and proofs[0] >= proofs[1]
+            and (best.complete or not record.get("complete"))
             and (best.status == "optimal") >= (record["status"] == "optimal")
         )
     return False
 
 
 def discard(path: Path) -> None:
-    """Remove a result, and its proof unless that is still needed."""
-    proof = _proof_name(path)
+    """Remove a result, and its proofs unless they are still needed."""
+    names = [_proof_name(path, field) for field in PROOFS]
     path.unlink()
-    if proof is not None and re.fullmatch(r"[^/\\]+\.[0-9a-f]{8}\.proof", proof):
-        discard_proof(path.with_name(proof))
+    for name in names:
+        if re.fullmatch(r"[^/\\]+\.[0-9a-f]{8}\.proof", name):
+            discard_proof(path.with_name(name))
 
 
 def discard_proof(proof: Path) -> None:
@@ -95,7 +96,7 @@ def discard_proof(proof: Path) -> None:
             proof.unlink()
 
 
-def _proof_name(path: Path) -> Any:
+def _proof_name(path: Path, field: str) -> str:
     with contextlib.suppress(Rejected, LookupError, TypeError):
-        return read_result(path)["proof"]["file"]
-    return None
+        return str(read_result(path)[field]["file"])
+    return ""

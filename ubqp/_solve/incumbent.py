@@ -156,9 +156,19 @@ class Incumbent:
         )
 
     @property
+    def last(self) -> np.ndarray | None:
+        """The solution to beat, once as many are kept as are wanted."""
+        return self.kept[-1][1] if len(self.kept) == self.request.solutions else None
+
+    @property
+    def all_optimal(self) -> bool:
+        """Whether the bound alone shows that no solution is better than the last."""
+        return self.optimal and all(value == self.value for value, _ in self.kept[-1:])
+
+    @property
     def complete(self) -> bool:
-        all_optimal = len(self.kept) == self.request.solutions and self.kept[-1][0] == self.value
-        return self.listed or (self.optimal and (all_optimal or not (self.problem.n and self.kept)))
+        enough = self.last is not None and not self.request.counts
+        return self.listed or (self.all_optimal and (enough or not (self.problem.n and self.kept)))
 
     @property
     def reached(self) -> str | None:
@@ -169,8 +179,8 @@ class Incumbent:
 
     @property
     def satisfied(self) -> bool:
-        """Several solutions are sought on, until all of them are proved to be the best."""
-        enough = self.request.solutions == 1 and self.within_gap
+        """Several solutions are sought on, unless they are the best, or a second tree follows."""
+        enough = (self.request.solutions == 1 or self.request.keeps_ties) and self.within_gap
         return enough or self.on_target or (self.optimal and self.complete)
 
     def offer(self, x: np.ndarray) -> None:

@@ -1,66 +1,77 @@
-"""The best few solutions: exactly, by eliminating the whole problem, or else from neighbours."""
+"""The best few solutions, or the number of optima: at the root, from neighbours, or by a tree."""
 
 import math
-from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ubqp._base import costs
+from ubqp._base.blas import serial_blas
 from ubqp._base.clock import Clock
+from ubqp._base.cluster import Cluster
 from ubqp._model.problem import Problem
-from ubqp._model.spins import DualBound
-from ubqp._proof.enumeration import LONGEST, Walk, best_of
-from ubqp._proof.terms import exact_terms
-from ubqp._proof.whole import FEW, Whole
-from ubqp._sdp.cholesky import OutOfTime
+from ubqp._proof.bounds import process
+from ubqp._proof.node import Job, Outcome, Reason
+from ubqp._sdp import cholesky
 
 from .incumbent import Incumbent
-from .run import Run
+from .run import GRACE, Run
+from .tasks import Tasks
 
-# The elimination may take this share of the time limit, which leaves the search time if it fails;
-# or with no limit, so many estimated seconds.
-LISTING_SHARE, LISTING_SECONDS = 0.5, 20.0
+# The root may take this share of the time limit, which leaves the search time if it fails; or with
+# no limit, so many estimated seconds. A count has nothing else to show, and gets more.
+LISTING_SHARE, LISTING_SECONDS, COUNTING_SECONDS = 0.5, 20.0, 120.0
+QUICK_TREE, QUICK_SECONDS = 100, 0.1  # on up to so many variables, a tree beats a longer root
+NODE_SECONDS = 0.01  # for the elimination of a node, which saves all levels below it
 MOST_PAIRED = 2000  # variables, up to which constrained neighbours include pairs of flips
 KEEPING = 3  # times the estimate, which tables take if they are all kept in fresh memory
 
 
-def list_the_best(run: Run) -> None:
-    """If elimination is within reach. There is no presolve, which would keep only one optimum."""
-    incumbent, overtime = run.incumbent, run.overtime()
-    clock = overtime if run.tiny else overtime.share(LISTING_SHARE)
-    seconds = clock.left() / KEEPING if run.request.timed else LISTING_SECONDS
-    if not 0 < run.problem.n <= max(FEW, seconds / costs.TABLE_STEP):
-        return
-    whole = Whole(run.problem, seconds, clock)
-    if whole.plan is None:
-        return
-    with suppress(OutOfTime):
-        for x in whole.best(run.request.solutions, clock):
-            incumbent.offer(x)
-            if overtime.expired():
-                return
-        incumbent.listed = True
-        if run.tiny:
-            incumbent.offer_bound(DualBound("enumeration", incumbent.value))
-        elif run.tree is None:
-            run.start_tree(stored=whole.proof())
-
-
-def list_the_feasible(run: Run) -> None:
-    """Of a problem with constraints and few variables, unless that takes too long."""
-    problem, incumbent, form = run.problem, run.incumbent, run.problem._form
-    assert problem._sides
-    walk, seconds = Walk(problem._sides, problem.n + 1), math.inf
+def list_at_the_root(run: Run) -> None:
+    """Eliminate or enumerate the whole problem, if that is within reach."""
+    problem, request, clock = run.problem, run.request, run.overtime()
+    seconds = math.inf
     if not run.tiny:
-        worth = LISTING_SECONDS if run.request.solutions > 1 else LONGEST
-        seconds = min(worth, LISTING_SHARE * run.clock.left())
-    if walk.estimate(seconds) > seconds or (points := walk.points(2 * seconds)) is None:
+        if clock.left() <= GRACE:
+            return
+        clock, seconds = clock.share(LISTING_SHARE), clock.left() * LISTING_SHARE / KEEPING
+        if not request.timed:
+            seconds = COUNTING_SECONDS if request.counts else LISTING_SECONDS
+        if request.keeps_ties and problem.n <= QUICK_TREE:
+            seconds = min(seconds, QUICK_SECONDS)
+    if costs.TABLE_STEP * problem.n + costs.tree_setup(problem.quadratic.nnz) > seconds:
         return
-    count = run.request.solutions * (2 if form.symmetric else 1)
-    for _, spins in best_of(points, exact_terms(problem), count):
-        incumbent.offer(form.invert(spins[: form.size]))
-    incumbent.listed = True
-    incumbent.offer_bound(DualBound("enumeration", incumbent.value))
+    if job := run.start_listing().root(seconds):
+        threads = request.threads if request.counts else 1
+        run.give(job, process(replace(job, threads=threads), clock))
+    if not run.incumbent.listed:
+        run.listing = None
+
+
+def list_by_a_tree(run: Run, cluster: Cluster | None) -> None:
+    """With the optimum proved, and a good threshold in hand, no search runs beside it."""
+    if run.problem.n >= cholesky.MAX_ROWS:
+        return
+    run.go_on()
+    tree, run.stage, has_time = run.listing or run.start_listing(), "listing", True
+
+    def take_in(job: Job, outcome: Outcome, seconds: float) -> None:
+        nonlocal has_time
+        run.give(job, replace(outcome, work=max(outcome.work, seconds)))
+        run.stage = "listing"
+        has_time &= outcome.reason is not Reason.OUT_OF_TIME
+
+    with serial_blas(), Tasks(run.request.threads, cluster, run.clock) as tasks:
+        while (going := tree.open and has_time and not run.clock.expired()) or tasks.busy:
+            free = tasks.workers.find(tree.waiting) if tasks.workers else tasks.busy < tasks.threads
+            if not (going and free and tree.waiting):
+                tasks.collect(node_waits=False)
+            elif job := run.take(math.inf, NODE_SECONDS, tree=tree):
+                if tasks.workers:
+                    tasks.send_node(job, partial(take_in, job))
+                else:
+                    tasks.start_node(job, partial(take_in, job), 1)
 
 
 def explore_neighbours(incumbent: Incumbent, clock: Clock) -> None:

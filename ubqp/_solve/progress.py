@@ -29,7 +29,10 @@ def showing(run: Run, wanted: bool | None) -> Iterator[Callable[[], None]]:
 def _state(run: Run) -> str:
     value, bound = run.incumbent.figures()
     stage, done = run.stage, run.done
-    counts = {"proving": f", {run.incumbent.nodes:,} nodes", "eliminating": f", {done:.0%}"}
+    nodes = f", {run.incumbent.nodes:,} nodes"
+    if run.request.counts and run.listing:
+        nodes += f", {run.listing.count:,} optima so far"
+    counts = {"proving": nodes, "listing": nodes, "eliminating": f", {done:.0%}"}
     found = f"value {value:.10g}" if run.incumbent.kept else "nothing feasible yet"
     return f"{stage}: {found}, bound {bound:.10g}{counts.get(stage, '')}"
 

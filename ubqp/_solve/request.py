@@ -9,7 +9,10 @@ from ubqp._base.errors import check_finite, check_integer, check_real
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments of `solve` that shape the work. Real numbers of any type become floats."""
+    """The arguments of `solve` that shape the work. Real numbers of any type become floats.
+
+    `count_optima` gives a `precision`: the share of the weights' sizes that still makes a tie.
+    """
 
     time_limit: float | None = None
     seed: int = 0
@@ -17,6 +20,7 @@ class Request:
     gap: float | None = None
     target: float | None = None
     solutions: int = 1
+    precision: float | None = None
 
     def __post_init__(self) -> None:
         check_integer("seed", self.seed, 0)
@@ -38,6 +42,15 @@ class Request:
     @property
     def wants_gap(self) -> bool:
         return self.gap is not None
+
+    @property
+    def counts(self) -> bool:
+        return self.precision is not None
+
+    @property
+    def keeps_ties(self) -> bool:
+        """Whether a second tree is to prove a list or a count, once the optimum is proved."""
+        return self.gap == 0 and (self.solutions > 1 or self.counts)
 
     @property
     def deterministic(self) -> bool:

@@ -1,13 +1,11 @@
-"""Ctrl-C and SIGTERM. A run works in threads of its own, so no signal can stop it halfway."""
+"""Ctrl-C. A run works in threads of its own, so no signal can stop it halfway."""
 
 import math
-import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import contextmanager
 
 from ubqp._base.clock import in_background
 from ubqp._base.progress import in_jupyter
@@ -28,7 +26,7 @@ def attend(run: Run, conduct: Callable[[], Solution], tick: Callable[[], None]) 
     """Prepare the run, and wait for `conduct` to carry it out.
 
     Whatever is raised here stops the run, which still stores its result. A further Ctrl-C does
-    not wait for that.
+    not wait for that. A count has no best so far, and so takes no Ctrl-C for itself.
     """
     prepared = threading.Event()
 
@@ -47,7 +45,7 @@ def attend(run: Run, conduct: Callable[[], Solution], tick: Callable[[], None]) 
         prepared.set()
         if result is None:  # the run had not begun
             raise
-        ours = _is_ctrl_c(error) and _is_first_press()
+        ours = _is_ctrl_c(error) and not run.request.counts and _is_first_press()
         _wait(result, tick)
         if not ours:
             raise
@@ -97,27 +95,3 @@ def _is_first_press() -> bool:
     global _last_press
     before, _last_press = _last_press, time.monotonic()
     return _last_press - before > SECOND_PRESS
-
-
-@contextmanager
-def sigterm_as_interrupt(*, pass_on: bool) -> Iterator[None]:
-    """Treat one SIGTERM as Ctrl-C; with `pass_on`, it ends the process afterwards.
-
-    A second one ends the process at once. A program that handles the signal itself is left alone.
-    """
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    if not in_main_thread or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
-        yield
-        return
-
-    def interrupt(*_: object) -> None:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        raise KeyboardInterrupt
-
-    signal.signal(signal.SIGTERM, interrupt)
-    try:
-        yield
-    finally:
-        received = signal.signal(signal.SIGTERM, signal.SIG_DFL) == signal.SIG_DFL
-        if received and pass_on:
-            signal.raise_signal(signal.SIGTERM)

@@ -20,6 +20,7 @@ from ubqp._base.clock import in_background
 from ubqp._base.cluster import Cluster
 from ubqp._base.errors import check_path
 from ubqp._base.machine import available_cores
+from ubqp._base.processes import sigterm_as_interrupt
 from ubqp._model.problem import Problem, as_problem
 from ubqp._model.spins import DualBound
 from ubqp._proof.enumeration import FEW_CONSTRAINED
@@ -29,13 +30,13 @@ from .earlier import check_storable, reserved
 from .heuristics import Heuristics
 from .incumbent import Solution
 from .initial import initial_solutions
-from .listing import explore_neighbours, list_the_best, list_the_feasible
+from .listing import explore_neighbours, list_at_the_root, list_by_a_tree
 from .presolve import Presolve
 from .progress import showing
 from .request import Request
 from .resume import Stored, read_stored
 from .run import Run
-from .signals import attend, attend_briefly, sigterm_as_interrupt
+from .signals import attend, attend_briefly
 from .store import Store
 from .tasks import Tasks
 
@@ -102,7 +103,7 @@ def solve(
     solutions : int, optional
         How many distinct solutions to keep: by default one, or as many as `resume` holds. Where x
         and its opposite always have the same value, they count as one. The result's `complete`
-        says whether they are proved to be the best.
+        says whether they are proved to be the best. With ``gap=0``, it works until they are.
     output : str or path, optional
         Store the result and its proof there, for `verify`: every half minute, on Ctrl-C or
         SIGTERM, and at the end. If that fails, the OSError has the result as its `best`. No file
@@ -173,11 +174,16 @@ def _work_and_store(
 
 
 def work(run: Run, cluster: Cluster | None = None) -> None:
-    """The stages. The last is only for several solutions."""
+    """The stages. The last two are only for several solutions, or a count."""
+    request, incumbent = run.request, run.incumbent
     reason = optimise(run, cluster)
-    if run.request.solutions > 1 and not (run.tiny or run.incumbent.complete):
-        explore_neighbours(run.incumbent, run.overtime())
+    if request.solutions > 1 and not (run.tiny or incumbent.complete):
+        explore_neighbours(incumbent, run.overtime())
     run.stop_reason = reason
+    wanted = request.keeps_ties or run.problem.n <= FEW_CONSTRAINED
+    proved = incumbent.optimal or run.within_tolerance()
+    if wanted and proved and not (incumbent.complete or incumbent.on_target or run.tiny):
+        list_by_a_tree(run, cluster)
 
 
 def optimise(run: Run, cluster: Cluster | None) -> str:
@@ -188,10 +194,10 @@ def optimise(run: Run, cluster: Cluster | None) -> str:
             logging.getLogger("ubqp").warning("the constraint %s can never hold", name)
         if problem._sides.forced(problem.n + 1) is None:
             incumbent.offer_bound(DualBound("enumeration", incumbent.nothing))
-        elif problem.n <= FEW_CONSTRAINED:
-            list_the_feasible(run)
-    elif run.tiny or (run.request.solutions > 1 and not run.clock.expired()):
-        list_the_best(run)
+    few = run.tiny or problem.n <= FEW_CONSTRAINED
+    several = run.request.solutions > 1 or run.request.counts
+    if (few or several) and not (incumbent.complete or run.listing):
+        list_at_the_root(run)
     if run.tiny or incumbent.satisfied or run.clock.halt.is_set():
         return "time_limit"  # all that can keep a tiny problem from its proof
     return loop(run, cluster)

@@ -53,7 +53,7 @@ class Store:
     def __init__(self, path: Path, run: Run) -> None:
         self.path, self.run, run.keeps_leaves = path, run, True
         self._fingerprint = run.problem._fingerprint
-        self._logs: list[Log] = []  # of the latest tree, and until the next save of the one before
+        self._logs: list[Log] = []  # of the trees that the latest save names
         self._written: tuple[int, int, int] | None = None  # the `_mark` of our last save
         self._aside: list[Path] = []
 
@@ -77,10 +77,9 @@ class Store:
         work.result()
 
     def save(self) -> None:
-        best, proof = self.run.snapshot()
-        needless = best.status == "optimal" and best.bound_kind != "tree"
+        best, proofs = self.run.snapshot()
         y, penalties = best._dual.y, best._dual.penalties
-        entry = None if proof is None or needless else self._append(proof)
+        logs = {field: self._appended(proof) for field, proof in proofs.items() if proof}
         record = {
             "format": RESULT_FORMAT,
             "version": RESULT_VERSIONS[-1],
@@ -91,7 +90,9 @@ class Store:
             "y": None if y is None else y.tolist(),
             "steps": best._dual.steps,
             **({"penalties": penalties} if penalties else {}),
-            "proof": entry,
+            **({"complete": best.complete} if self.run.request.solutions > 1 else {}),
+            "proof": None,
+            **{field: log.entry() for field, log in logs.items()},
         }
         text = json.dumps(record) + "\n"
         if len(text) > LARGEST_RESULT:
@@ -101,8 +102,9 @@ class Store:
         write_atomically(self.path, text)
         self._written = _mark(self.path)
         sync_folder(self.path.parent)  # or a power cut could leave the old result and no proof
-        while len(self._logs) > 1:
-            _release(self._logs.pop(0))
+        for log in [log for log in self._logs if log not in logs.values()]:
+            self._logs.remove(log)
+            _release(log)
         for earlier in [path for path in self._aside if superseded(path, self.run.problem, best)]:
             discard(earlier)
             self._aside.remove(earlier)
@@ -114,12 +116,12 @@ class Store:
         for log in self._logs:
             _release(log)
 
-    def _append(self, proof: Proof) -> dict[str, Any]:
-        if not (self._logs and self._logs[-1].continues(proof)):
-            self._logs.append(Log(self.path, self._fingerprint, proof))
+    def _appended(self, proof: Proof) -> Log:
+        if (log := next((log for log in self._logs if log.continues(proof)), None)) is None:
+            self._logs.append(log := Log(self.path, self._fingerprint, proof))
         for node_bound in chain.from_iterable(proof.node_bounds.values()):
-            self._logs[-1].add(node_bound)
-        return self._logs[-1].entry()
+            log.add(node_bound)
+        return log
 
 
 def _release(log: Log) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ubqp._base.errors import InputError
+from ubqp._base.files import as_cell
 from ubqp._io.files import DATA, write_atomically
 
 from . import latex
@@ -161,12 +162,7 @@ def wide(rows: pd.DataFrame, column: str) -> pd.DataFrame:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text."""
-
-    def guarded(cell: object) -> object:
-        return f"'{cell}" if isinstance(cell, str) and cell[:1] in tuple("=+-@\t\r") else cell
-
-    text = table.map(guarded).to_csv(index=False, float_format="%.12g", lineterminator="\n")
+    text = table.map(as_cell).to_csv(index=False, float_format="%.12g", lineterminator="\n")
     write_atomically(path, text)
 
 

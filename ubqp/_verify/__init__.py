@@ -10,6 +10,7 @@ To audit a proof of optimality, read these in order:
     flow.py          spins that a flow fixes
     reductions.py    spins that can be removed, and what takes their place
     tree.py          the leaves cover every solution
+    listed.py        for several solutions: those that a leaf may hold above the last
 
 Then read the rule for each way of closing a leaf that the proof uses. All work in integers:
 

@@ -6,6 +6,7 @@ two. Step v adds up all that depends on bit v, and leaves the better of the two 
 over later bits. The maximum is the sum of what each step gains where those bits are 0.
 """
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -22,6 +23,7 @@ from .sides import Products, Sides
 
 MOST_CONDITIONED, LARGEST_TABLE = 44, 2**32  # spins, and bytes
 BLOCK_BYTES = 2**20  # so much of a table is added up at a time, in the cache
+Gains = list[tuple[list[int], np.ndarray]]  # of each step: its scope, and what its bit gains there
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,20 @@ class Elimination:
     products: Products = field(default_factory=Products)
 
     def bounds(self, terms: Terms, sides: Sides | None = None) -> Iterator[Fraction]:
+        buckets, base, unit = self._buckets(terms, sides)
+        yield base + unit * max(map(buckets.most, buckets.settings()))
+
+    def count_above(self, level: Fraction, most: int, terms: Terms, sides: Sides | None) -> int:
+        """The points whose sum exceeds the level, or any number over `most` if there are more."""
+        buckets, base, unit = self._buckets(terms, sides)
+        count, needed = 0, math.floor((level - base) / unit) + 1
+        for bits in buckets.settings():
+            kept: Gains = []
+            count += buckets.count(kept, buckets.most(bits, kept) - needed, most - count)
+        return count
+
+    def _buckets(self, terms: Terms, sides: Sides | None) -> tuple["_Buckets", Fraction, Fraction]:
+        """With the sum at all ones, and the unit of its gains."""
         size, tabled = terms.size, terms.size - 1 - self.conditioned
         require(np.array_equal(np.sort(self.order), range(size)), "an order is not of these spins")
         require(
@@ -48,9 +64,7 @@ class Elimination:
         for v, u, weight in zip(*ends.tolist(), whole, strict=True):
             gains[v, u] -= weight * (v != u)
         buckets = _Buckets(size, {pair: gain for pair, gain in gains.items() if gain}, tabled)
-        settings = product((0, 1), repeat=self.conditioned)
-        most = max(buckets.most([0] * tabled + [*bits, 0]) for bits in settings)
-        yield terms.at_all_ones() + 2 * most * unit / SCALE
+        return buckets, terms.at_all_ones(), 2 * unit / SCALE
 
     def stored(self) -> tuple[dict[str, Any], list[np.ndarray]]:
         fields = {"way": "elimination", "spins": len(self.order), "conditioned": self.conditioned}
@@ -75,9 +89,14 @@ class _Buckets:
             self.own[u] += digits
             self.coupling[v][u] = -2 * digits
 
-    def most(self, bits: list[int]) -> int:
-        """The highest gain, with these bits for the spins that have no tables."""
-        total = 0
+    def settings(self) -> Iterator[list[int]]:
+        """Of the spins that have no tables."""
+        for bits in product((0, 1), repeat=len(self.own) - 1 - self.tabled):
+            yield [0] * self.tabled + [*bits, 0]
+
+    def most(self, bits: list[int], kept: Gains | None = None) -> int:
+        """The highest gain under this setting."""
+        total = held = 0
         waiting: defaultdict[int, list[tuple[list[int], np.ndarray]]] = defaultdict(list)
         for v, coupling in enumerate(self.coupling):
             own = self.own[v] + sum(w for u, w in coupling.items() if bits[u])
@@ -87,16 +106,50 @@ class _Buckets:
             inputs = waiting.pop(v, None) or [([], np.zeros(len(own), self.limbs.dtype))]
             later = {u for u in coupling if u < self.tabled}
             scope = sorted(later.union(*(axes[:-1] for axes, _ in inputs)), reverse=True)
-            require(self.limbs.bytes << len(scope) <= LARGEST_TABLE, "a table is too large")
+            held = (self.limbs.bytes << len(scope)) + (0 if kept is None else held)
+            require(held <= LARGEST_TABLE, "a table is too large")
             views = [_spread(table, axes, [*scope, v]) for axes, table in inputs]
-            table, first_gain = self._step(own, [coupling.get(u, 0 * own) for u in scope], views)
+            gains = (
+                None if kept is None else np.empty((len(own), *[2] * len(scope)), self.limbs.dtype)
+            )
+            table, first_gain = self._step(
+                own, [coupling.get(u, 0 * own) for u in scope], views, gains
+            )
+            if kept is not None and gains is not None:
+                kept.append((scope, gains))
             total += first_gain
             if scope:
                 waiting[scope[-1]].append((scope, table))
         return total
 
+    def count(self, kept: Gains, spare: int, most: int) -> int:
+        """The settings that lose at most `spare` against the best, until they are over `most`.
+
+        Going back, each bit's scope is set before it. Its worse value loses the size of its gain.
+        Any partial setting can be completed at no further loss.
+        """
+        if spare < 0:
+            return 0
+        bits, spares = np.zeros((1, self.tabled), np.int8), np.array([spare], object)
+        for v, (scope, table) in reversed([*enumerate(kept)]):
+            places = bits[:, scope] @ (1 << np.arange(len(scope)))[::-1]
+            gains = np.array(
+                [*map(self.limbs.join, table.reshape(len(table), -1).T[places])], object
+            )
+            bits[:, v] = gains > 0
+            if (both := spares >= abs(gains)).any():
+                others = bits[both] ^ (np.arange(self.tabled) == v)
+                bits, spares = np.vstack([bits, others]), np.r_[spares, (spares - abs(gains))[both]]
+            if len(bits) > most:
+                break
+        return len(bits)
+
     def _step(
-        self, own: np.ndarray, couplings: list[np.ndarray], views: list[np.ndarray]
+        self,
+        own: np.ndarray,
+        couplings: list[np.ndarray],
+        views: list[np.ndarray],
+        gains: np.ndarray | None,
     ) -> tuple[np.ndarray, int]:
         """The table, block by block, and the gain that is taken at its first entry."""
         limbs, width = self.limbs, len(couplings)
@@ -113,6 +166,8 @@ class _Buckets:
             gain = is_set - unset
             gain += fields
             gain += bonus.astype(limbs.dtype)[:, None]
+            if gains is not None:
+                gains[here] = gain.reshape(gains[here].shape)
             gain &= ~limbs.negative(gain)
             np.add(unset, gain, out=table[here].reshape(fields.shape))
         return table, limbs.join(gain[:, 0])

@@ -4,6 +4,7 @@ The spins are set one after another. A partial setting is dropped as soon as a s
 all later spins at their best.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -27,6 +28,14 @@ class Enumeration:
     order: np.ndarray
 
     def bounds(self, terms: Terms, sides: Sides | None = None) -> Iterator[Fraction]:
+        yield max(self._values(terms, sides, None), default=NOTHING)
+
+    def count_above(self, level: Fraction, most: int, terms: Terms, sides: Sides | None) -> int:
+        return sum(n for value, n in self._values(terms, sides, level).items() if value > level)
+
+    def _values(
+        self, terms: Terms, sides: Sides | None, level: Fraction | None
+    ) -> Counter[Fraction]:
         require(sides is not None, "an enumeration needs constraints")
         assert sides is not None
         fits = np.array_equal(np.sort(self.order), range(terms.size))
@@ -35,7 +44,7 @@ class Enumeration:
         points = _feasible_points(sides[:, self.order])
         place = np.argsort(self.order)
         ordered = Terms(terms.size, place[terms.i], place[terms.j], terms.w)
-        yield _highest(ordered, points) if points.size else NOTHING
+        return _leading(ordered, points, level) if points.size else Counter()
 
     def stored(self) -> tuple[dict[str, Any], list[np.ndarray]]:
         return {"way": "enumeration", "spins": len(self.order)}, [self.order.astype("<u4")]
@@ -71,8 +80,11 @@ def _blocks(points: np.ndarray, height: int) -> list[slice]:
     return [slice(first, first + width) for first in range(0, points.shape[1], width)]
 
 
-def _highest(terms: Terms, points: np.ndarray) -> Fraction:
-    """Each layer's sums are exact. Only their total is rounded, so the leaders are added again."""
+def _leading(terms: Terms, points: np.ndarray, level: Fraction | None) -> Counter[Fraction]:
+    """How many points have each value from about the level up, or else from about the highest.
+
+    Each layer's sums are exact. Only their total is rounded, so the leaders are added again.
+    """
     size, i, j, w = terms
     sums = [np.zeros(points.shape[1])]
     for layer in layers(w):
@@ -80,7 +92,8 @@ def _highest(terms: Terms, points: np.ndarray) -> Fraction:
         blocks = (points[:, block].astype(float) for block in _blocks(points, size))
         sums.append(np.concatenate([np.einsum("ij,ij->j", W @ own, own) for own in blocks]))
     totals = np.sum(sums, axis=0)
-    leading = totals >= totals.max() - 2.0**-44 * np.abs(w).sum()
-    return (
-        max(map(exact_sum, set(zip(*(own[leading].tolist() for own in sums), strict=True)))) / SCALE
-    )
+    least = totals.max() if level is None else float(SCALE * level)
+    leading, values = totals >= least - 2.0**-44 * np.abs(w).sum(), Counter[Fraction]()
+    for parts, n in Counter(zip(*(own[leading].tolist() for own in sums), strict=True)).items():
+        values[exact_sum(parts) / SCALE] += n
+    return values

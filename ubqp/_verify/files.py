@@ -27,6 +27,8 @@ from .sides import Forced, Sides
 
 RESULT_FORMAT, RESULT_VERSIONS = "ubqp-solution", (1, 2, 3, 4, 5)
 PROOF_FORMAT, PROOF_VERSIONS = "ubqp-proof", (1, 2, 3, 4)
+PROOFS = "proof", "listing"  # a result's fields: the tree of its bound, and one that keeps ties
+EXACT = Elimination | Enumeration  # the certificates that can also count the points above a level
 LARGEST_RESULT = 2**30  # bytes; a proof beside it has no limit
 MALFORMED = (LookupError, TypeError, ValueError, ArithmeticError, AttributeError, RecursionError)
 Path = tuple[tuple[int, int, int], ...]
@@ -56,7 +58,8 @@ RESULT: Table = {
     "y": optional(listed(real)),
     "steps": whole,
     "penalties": listed(real),
-    "proof": optional(nested(bytes=whole, sha256=text, data=text, file=text)),
+    "complete": only(bool),
+    **dict.fromkeys(PROOFS, optional(nested(bytes=whole, sha256=text, data=text, file=text))),
 }
 EARLIER_RESULT = RESULT | {"notes": listed(text)}  # before version 4
 HEADER: Table = {"format": text, "version": whole, "problem": text, "fixed": whole}
@@ -140,9 +143,11 @@ def _each_field_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
-def read_proof(record: dict[str, Any], path: str | os.PathLike[str]) -> Proof | None:
-    """The proof of the result that was read from `path`, if any. Its arrays stay on the disk."""
-    if (entry := record.get("proof")) is None:
+def read_proof(
+    record: dict[str, Any], path: str | os.PathLike[str], field: str = "proof"
+) -> Proof | None:
+    """A proof of the result that was read from `path`, if any. Its arrays stay on the disk."""
+    if (entry := record.get(field)) is None:
         return None
     require(("data" in entry) != ("file" in entry), "its proof needs either data or a file")
     data = _proof_bytes(entry, os.path.dirname(os.path.realpath(path)))
@@ -159,7 +164,7 @@ def read_proof(record: dict[str, Any], path: str | os.PathLike[str]) -> Proof | 
     node_bounds: defaultdict[int, list[NodeBound]] = defaultdict(list)
     while reader.place < entry["bytes"]:
         node_bound = reader.node_bound()
-        if isinstance(node_bound.certificate, Elimination | Enumeration) and not node_bound.path:
+        if isinstance(node_bound.certificate, EXACT) and not node_bound.path:
             node_bounds[node_bound.component].clear()  # it is exact, and replaces their tree
         node_bounds[node_bound.component].append(node_bound)
     require(reader.place == entry["bytes"], "its proof runs past its stated end")

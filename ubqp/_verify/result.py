@@ -10,8 +10,9 @@ import numpy as np
 from .chance import probable_bound
 from .elimination import Elimination
 from .enumeration import Enumeration
-from .files import Proof, malformed_is_rejected, read_proof, read_result
+from .files import PROOFS, Proof, malformed_is_rejected, read_proof, read_result
 from .identity import matched
+from .listed import Listed
 from .objective import (
     NOTHING,
     SCALE,
@@ -27,7 +28,7 @@ from .objective import (
     value_at,
 )
 from .penalties import penalised
-from .rejected import Rejected, require
+from .rejected import require
 from .semidefinite import Semidefinite
 from .sides import feasible, fixing, forced, moved, sides_of
 from .tree import tree_bound
@@ -41,9 +42,10 @@ def verify(problem: Any, path: str | os.PathLike[str]) -> dict[str, Any]:
     record = read_result(path)
     with malformed_is_rejected():
         problem, _ = matched(problem, record)
-        checked_solutions(problem, record)
+        solutions = checked_solutions(problem, record)
         check_gap_and_status(record)
-        check_bound(problem, record, read_proof(record, path))
+        proofs = [read_proof(record, path, field) for field in PROOFS]
+        check_bound(problem, record, proved_bound(problem, record, solutions, *proofs))
     return record
 
 
@@ -92,15 +94,12 @@ def check_gap_and_status(record: dict[str, Any]) -> None:
         )
 
 
-def check_bound(problem: Any, record: dict[str, Any], proof: Proof | None) -> None:
+def check_bound(problem: Any, record: dict[str, Any], exact: Fraction) -> None:
     """Values and bounds are rounded to the nearest float, which keeps their order."""
-    sign, exact = sign_of(problem), proved_bound(problem, record, proof)
+    sign = sign_of(problem)
     if record["status"] == "infeasible":
         require(exact < least_value(problem), "nothing here proves the status 'infeasible'")
         return
-    if "penalties" in record:  # which made the lattice finer
-        constant, terms = spin_terms(problem)
-        exact = lowered(exact, constant + terms.at_all_ones(), lattice_step(terms))
     proved = float(exact)
     require(proved <= sign * record["bound"], f"the certificate proves only {sign * proved}")
     if record["status"] == "optimal":
@@ -110,11 +109,44 @@ def check_bound(problem: Any, record: dict[str, Any], proof: Proof | None) -> No
         )
 
 
-def proved_bound(problem: Any, record: dict[str, Any], proof: Proof | None) -> Fraction:
-    """What the record's certificate proves of the maximised objective.
+def proved_bound(
+    problem: Any,
+    record: dict[str, Any],
+    solutions: list[np.ndarray],
+    proof: Proof | None,
+    listing: Proof | None,
+) -> Fraction:
+    """What the record proves of the maximised objective. Its claim of `complete` must hold too.
 
-    A proof is checked even if the bound does not rest on it, since a resumed run would.
+    A tree is checked even if the bound does not rest on it, since a resumed run would.
     """
+    complete = record.get("complete", False)
+    by_listing = listing and _listing_bound(problem, solutions, listing, complete)
+    bound = _certified_bound(problem, record, proof, by_listing)
+    if "penalties" in record:  # which made the lattice finer
+        constant, terms = spin_terms(problem)
+        bound = lowered(bound, constant + terms.at_all_ones(), lattice_step(terms))
+    if complete and not (listing and solutions):  # then nothing at all may beat the last solution
+        proved = record["bound_kind"] != "probabilistic"
+        if solutions:
+            proved &= bound <= sign_of(problem) * value_at(problem, solutions[-1])
+        else:
+            proved &= bound < least_value(problem)
+        require(proved, "nothing here proves that its list is complete")
+    return bound
+
+
+def _listing_bound(
+    problem: Any, solutions: list[np.ndarray], listing: Proof, complete: bool
+) -> Fraction:
+    (constant, terms), sides = spin_terms(problem), problem._constraints and sides_of(problem)
+    listed = Listed.of(problem, solutions, constant, terms, complete)
+    return constant + tree_bound(terms, sides, problem.n, lattice_step(terms), listing, listed)
+
+
+def _certified_bound(
+    problem: Any, record: dict[str, Any], proof: Proof | None, by_listing: Fraction | None
+) -> Fraction:
     if "penalties" in record:
         (constant, terms, variables), sides = penalised(problem, record["penalties"]), None
     else:
@@ -129,9 +161,9 @@ def proved_bound(problem: Any, record: dict[str, Any], proof: Proof | None) -> F
     )
     by_tree = None if proof is None else constant + tree_bound(terms, sides, variables, step, proof)
     if kind == "tree":
-        if by_tree is None:
-            raise Rejected("its proof is missing")
-        bound = by_tree
+        trees = [own for own in (by_tree, by_listing) if own is not None]
+        require(trees, "its proof is missing")
+        bound = min(trees)
     elif kind == "cholesky":  # one leaf, with no inequalities
         for quadratic in Semidefinite(np.array(record["y"], float)).bounds(anchor_summed(terms)):
             bound = lowered(constant + quadratic, some_value, step)

@@ -7,7 +7,8 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
-from .files import NodeBound, Path, Proof
+from .files import EXACT, NodeBound, Path, Proof
+from .listed import Listed
 from .objective import NOTHING, SCALE, Terms, exact_sum, lowered, substituted
 from .reductions import reduced
 from .rejected import require
@@ -17,12 +18,20 @@ MOST_STEPS = 8  # each is a pass over all terms
 
 
 def tree_bound(
-    terms: Terms, sides: Sides | None, variables: int, step: Fraction, proof: Proof
+    terms: Terms,
+    sides: Sides | None,
+    variables: int,
+    step: Fraction,
+    proof: Proof,
+    listed: Listed | None = None,
 ) -> Fraction:
     """What presolve earns, plus the largest bound of a leaf of each independent component.
 
-    It is NOTHING if a component has no feasible point.
+    It is NOTHING if a component has no feasible point. A tree that is to bear out a list may leave
+    out no feasible point.
     """
+    lossy = proof.removed or proof.components.any() or len(proof.fixed) > (sides is not None)
+    require(listed is None or not lossy, "the tree of its list loses solutions to presolve")
     total, empty = Fraction(0), False
     require(len(proof.fixed) <= MOST_STEPS, "it fixes spins in too many steps")
     for fixed in proof.fixed:
@@ -32,6 +41,7 @@ def tree_bound(
             sides = left if (left := fixed.left_of(sides)).nnz else None
         earned, terms = fixed.applied(terms)
         total, variables = total + earned, terms.size - 1
+        listed = listed and listed.without(fixed.signs)
     earned, rest = reduced(terms, variables, proof.removed)
     total += earned
     if sides is not None:
@@ -44,7 +54,10 @@ def tree_bound(
     )
     for number, (component, own) in enumerate(components):
         ends = leaves(proof.node_bounds.get(number, []), component.size)
-        highest = _checked({node_bound: None for _, node_bound in ends}, component, own, step)
+        node_bounds = {node_bound: None for _, node_bound in ends}
+        highest = _checked(node_bounds, component, own, step)
+        if listed:
+            _check_listed(node_bounds, component, own, listed._replace(level=listed.level - total))
         empty |= own is not None and highest < -exact_sum(np.abs(component.w)) / SCALE
         total += highest
     return NOTHING if empty else total
@@ -57,11 +70,32 @@ def _checked(
     some_value = component.at_all_ones()
     for node_bound in node_bounds:
         if node := _node(component, sides, node_bound.path):  # or else it is empty
-            constant, terms, own = node
+            constant, terms, own, _ = node
             bounds = (constant + bound for bound in node_bound.certificate.bounds(terms, own))
             holds = any(lowered(bound, some_value, step) <= node_bound.value for bound in bounds)
             require(holds, f"a leaf at depth {len(node_bound.path)} misses its bound")
     return max(node_bound.value for node_bound in node_bounds)
+
+
+def _check_listed(
+    node_bounds: Iterable[NodeBound], component: Terms, sides: Sides | None, listed: Listed
+) -> None:
+    """A leaf above the level is exact, and has no more points above it than are listed in it.
+
+    An unfinished tree may have other leaves too, which a resumed run opens again.
+    """
+    for node_bound in node_bounds:
+        certificate, path = node_bound.certificate, node_bound.path
+        if node_bound.value > listed.level and (node := _node(component, sides, path)):
+            constant, terms, own, (group, sign) = node
+            if isinstance(certificate, EXACT):
+                known = listed.count_within(group, sign)
+                count = certificate.count_above(listed.level - constant, known, terms, own)
+                require(
+                    count <= known, "its list leaves out a solution that is better than its last"
+                )
+            else:
+                require(not listed.complete, "nothing here proves that its list is complete")
 
 
 def leaves(node_bounds: Iterable[NodeBound], size: int) -> Iterator[tuple[Path, NodeBound]]:
@@ -77,7 +111,7 @@ def leaves(node_bounds: Iterable[NodeBound], size: int) -> Iterator[tuple[Path, 
         for node_bound in below:
             if len(node_bound.path) > len(path):
                 children[node_bound.path[len(path)]].append(node_bound)
-            elif lowest is None or node_bound.value < lowest.value:
+            elif lowest is None or node_bound.value <= lowest.value:
                 lowest = node_bound
         if children:
             a, b, sign = next(iter(children))
@@ -94,8 +128,8 @@ def leaves(node_bounds: Iterable[NodeBound], size: int) -> Iterator[tuple[Path, 
 
 def _node(
     terms: Terms, sides: Sides | None, path: Path
-) -> tuple[Fraction, Terms, Sides | None] | None:
-    """A constant, the terms and the sides below a path. None if the constraints leave no point.
+) -> tuple[Fraction, Terms, Sides | None, tuple[np.ndarray, np.ndarray]] | None:
+    """A constant, the terms, the sides and each spin's literal below a path. None if it is empty.
 
     Each step (a, b, sign) sets s_b = sign * s_a, and renumbers the spins after b. With constraints,
     the anchor then moves to the last place, and the spins that are forced join it.
@@ -114,7 +148,7 @@ def _node(
         onward, flip, size = fixing(signs)
         group, sign = onward[group], sign * flip[group]
         sides = moved(sides, group, sign, size)
-    return *substituted(terms, group, sign, size), sides
+    return *substituted(terms, group, sign, size), sides, (group, sign)
 
 
 def _components(

@@ -80,6 +80,10 @@ class Gains:
         self.places, self.digits = list(limbs), np.array(list(limbs.values())).astype(np.int64)
         self.entry_bytes = len(self.places) * np.dtype(self.dtype).itemsize
 
+    def total(self, gain: int) -> Fraction:
+        """The sum of the terms, where they gain so much."""
+        return self.base + self.unit * gain
+
     def joined(self, limbs: np.ndarray) -> np.ndarray:
         """The integers whose limbs are the rows."""
         total = limbs[0].astype(object) << self.places[0]

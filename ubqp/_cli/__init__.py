@@ -1,34 +1,20 @@
 """The command line. Heavy imports wait until a command runs, so that --help is instant."""
 
 import argparse
-import json
 import logging
 import os
 import sys
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, fields, replace
+from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from . import __version__
-from ._base.errors import InputError
-from ._io.formats import FORMATS
-from ._io.options import Options
+from ubqp import __version__
+from ubqp._base.errors import InputError
+from ubqp._io.formats import FORMATS
+from ubqp._io.options import Options
 
-if TYPE_CHECKING:
-    from ._model.problem import Problem
-    from ._solve.incumbent import Solution
-
-SHOWN = 12  # variables in the report
-BOUNDS = {
-    "tree": "proved by branch and bound, or by structure",
-    "cholesky": "proved by a Cholesky factorisation",
-    "enumeration": "proved by enumeration",
-    "termwise": "proved term by term",
-    "probabilistic": "not proved: wrong with probability at most 1e-12",
-}
+from . import one, several
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -77,7 +63,7 @@ def _parser() -> argparse.ArgumentParser:
     solve = commands.add_parser("solve", parents=[reading], help="find a solution and a bound")
     solve.set_defaults(command=_solve)
     add = solve.add_argument
-    add("problem", metavar="FILE_OR_NAME", help=source)
+    add("problems", nargs="+", metavar="PROBLEM", help=f"{source}; or several, or a folder")
     add("--time-limit", type=float, metavar="S", help="seconds; default: work fixed by the size")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("--threads", type=int, metavar="N", help="default: all cores")
@@ -85,15 +71,15 @@ def _parser() -> argparse.ArgumentParser:
     add("--target", type=float, metavar="V", help="stop at a value this good")
     add("--initial", type=Path, metavar="FILE", help="start from a stored result, or from numbers")
     add("--solutions", type=int, metavar="K", help="keep the K best distinct ones")
-    add("--json", action="store_true", help="print one JSON object")
-    add("--output", type=Path, metavar="FILE", help="store the solution with its proof")
+    add("--json", action="store_true", help="print a JSON object, or a list for several")
+    add("--output", type=Path, metavar="PATH", help="store the result there; a folder for several")
     add("--resume", type=Path, metavar="FILE", help="go on from a stored result")
     add("--scheduler", metavar="ADDRESS", help="prove on the workers of this Dask cluster")
 
     verify = commands.add_parser("verify", parents=[reading], help="recheck a stored solution")
     verify.set_defaults(command=_verify)
-    verify.add_argument("problem", metavar="PROBLEM", help=source)
-    verify.add_argument("result", type=Path, metavar="RESULT", help="from `ubqp solve --output`")
+    verify.add_argument("problems", nargs="+", metavar="PROBLEM", help="as given to `ubqp solve`")
+    verify.add_argument("result", type=Path, metavar="RESULT", help="its --output")
 
     run = commands.add_parser("run", parents=[reading], help="execute notebooks over instances")
     run.set_defaults(command=_run)
@@ -144,100 +130,27 @@ def _options(args: argparse.Namespace) -> Options:
     return Options(**{field.name: getattr(args, field.name) for field in fields(Options)})
 
 
-def _load(source: str, options: Options) -> "Problem":
-    from ._io.load import read
-
-    return read(source, options)
-
-
 def _solve(args: argparse.Namespace) -> int:
-    from ._solve.signals import Interrupted, sigterm_as_interrupt
-    from ._solve.solve import solve
-
-    problem = _load(args.problem, _options(args))
-    names = ("gap", "target", "initial", "solutions", "output", "resume", "scheduler")
-    options = {name: getattr(args, name) for name in names}
-    warnings.simplefilter("ignore", Interrupted)  # the report says so
-    try:
-        with sigterm_as_interrupt(pass_on=False):
-            best = solve(problem, args.time_limit, args.seed, args.threads, **options)
-    except OSError as error:
-        if hasattr(error, "best"):
-            print(_report(problem, error.best, args.json), flush=True)
-        raise
-    print(_report(problem, best, args.json), flush=True)
-    return 0
-
-
-def _report(problem: "Problem", best: "Solution", as_json: bool) -> str:
-    from ._base.display import percent
-    from ._solve.store import finite, summary
-
-    if as_json:
-        unstored = {"proved_bound": finite(best.proved_bound), "complete": best.complete}
-        return json.dumps(summary(problem, best) | unstored | {"notes": problem.notes})
-    nodes = f" and {best.nodes:,} node{'s' * (best.nodes > 1)}" if best.nodes else ""
-    nothing = "no solution is feasible" if best.status == "infeasible" else "nothing feasible found"
-    rows = {
-        **problem._rows(),
-        "value": f"none: {nothing}" if best.x is None else f"{best.value:.15g}",
-        "bound": f"{best.bound:.15g} ({BOUNDS[best.bound_kind]})",
-        **({} if best.x is None else {"gap": percent(best.gap)}),
-        "status": f"{best.status}, after {best.seconds:.2f} s{nodes}",
-    }
-    if best.x is not None:
-        shown = " ".join(
-            f"{name}={v}" for name, v in zip(best.labels[:SHOWN], best.x, strict=False)
-        )
-        rows["x"] = shown + " ... (--json or --output gives all)" * (problem.n > SHOWN)
-    if best.bound_kind == "probabilistic":
-        rows["bound"] = f"{rows['bound']}; {best.proved_bound:.15g} is proved"
-    if len(best.values) > 1:
-        values = " ".join(f"{value:.15g}" for value in best.values[:SHOWN])
-        rows["solutions"] = f"{len(best.values)}: {values}{' ...' * (len(best.values) > SHOWN)}"
-        rows["complete"] = "yes: none is better" if best.complete else "no: better ones may exist"
-    width = max(10, *map(len, rows))
-    return "\n".join(f"{name:<{width}} {text}" for name, text in rows.items())
+    names = "time_limit", "seed", "threads", "gap", "target", "solutions", "scheduler"
+    settings, (source, *others) = {name: getattr(args, name) for name in names}, args.problems
+    if not (others or os.path.isdir(source)):
+        settings |= {"initial": args.initial, "output": args.output, "resume": args.resume}
+        return one.solve(source, _options(args), settings, args.json)
+    if args.initial or args.resume:
+        raise InputError("--initial and --resume take one problem; several resume from --output")
+    return several.solve(args.problems, _options(args), settings, args.output, args.json)
 
 
 def _verify(args: argparse.Namespace) -> int:
-    from ._verify.files import malformed_is_rejected, read_result
-    from ._verify.rejected import Rejected, Unreadable
-    from ._verify.result import verify
-
-    try:
-        with malformed_is_rejected():
-            stored = Options(**read_result(args.result).get("options", {}))
-        options = _stored_and_given(stored, args)
-        problem = _load(args.problem, options)
-        record = verify(problem, args.result)
-    except Rejected as reason:
-        print(f"ubqp: {args.result} is rejected: {reason}", file=sys.stderr)
-        return 2 if isinstance(reason, Unreadable) else 1
-    if record["status"] == "infeasible":
-        claim = "no feasible solution"
-    elif record["x"] is None:
-        claim = f"the bound {record['bound']:.15g}, and no feasible solution is known"
-    else:
-        claim = f"a solution of value {record['value']:.15g}, and the bound {record['bound']:.15g}"
-    subject = f"{problem.name} ({problem.kind}, {problem.sense})"
-    print(f"verified: {subject} has {claim} ({BOUNDS[record['bound_kind']]})")
-    if used := [f"{name} {value}" for name, value in asdict(options).items() if value is not None]:
-        print(f"read with the options: {', '.join(used)}")
-    return 0
-
-
-def _stored_and_given(stored: Options, args: argparse.Namespace) -> Options:
-    """The flags override the stored options, of which a named instance takes only the sense."""
-    from ._io.load import is_file
-
-    given = {name: value for name, value in asdict(_options(args)).items() if value is not None}
-    return replace(stored if is_file(args.problem) else Options(sense=stored.sense), **given)
+    if len(args.problems) > 1 or os.path.isdir(args.problems[0]):
+        return several.verify(args.problems, _options(args), args.result)
+    return one.verify(args.problems[0], _options(args), args.result)
 
 
 def _run(args: argparse.Namespace) -> int:
-    from ._study.batch.batch import run_batch
-    from ._study.batch.plan import plan
+    from ubqp._io.load import read
+    from ubqp._study.batch.batch import run_batch
+    from ubqp._study.batch.plan import plan
 
     numbers, given, output = args.notebooks.split(","), dict(args.parameter), args.output
     starts, options = args.start or [], _options(args)
@@ -245,5 +158,5 @@ def _run(args: argparse.Namespace) -> int:
     jobs = plan(args.instances, starts, numbers, given, own, options, output)
     for source in filter(os.path.isfile, args.instances):
         with suppress(InputError):  # its job will fail, and say why
-            _load(source, _options(args))
+            read(source, options)
     return 1 if run_batch(jobs, numbers, output, args.jobs, args.scheduler) else 0

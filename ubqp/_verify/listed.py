@@ -1,0 +1,59 @@
+"""The claim that a list is complete: no feasible solution but its own is better than its last."""
+
+from fractions import Fraction
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from .objective import Terms, sign_of, termwise_bound, value_at, whole_weights
+
+
+class Listed(NamedTuple):
+    """The solutions above the `level`, as spins relative to the anchor, which is left out.
+
+    The level is the last solution's value, less the objective's constant.
+    """
+
+    spins: np.ndarray
+    level: Fraction
+    complete: bool
+
+    @classmethod
+    def of(
+        cls,
+        problem: Any,
+        solutions: list[np.ndarray],
+        constant: Fraction,
+        terms: Terms,
+        complete: bool,
+    ) -> Self:
+        """Each stands for its opposite too, if that always has its value and its feasibility."""
+        values = [sign_of(problem) * value_at(problem, x) for x in solutions]
+        last = values[-1] if values else termwise_bound(problem)
+        above = [x > 0 for x, value in zip(solutions, values, strict=True) if value > last]
+        spins = np.where(np.reshape(above, (len(above), problem.n)), np.int8(1), np.int8(-1))
+        if _symmetric(problem, terms):
+            spins = np.vstack([spins, -spins])
+        return cls(spins, last - constant, complete)
+
+    def without(self, signs: np.ndarray) -> Self:
+        """The spins that the constraints force, as every feasible solution has them."""
+        return self._replace(spins=self.spins[:, signs == 0])
+
+    def count_within(self, group: np.ndarray, sign: np.ndarray) -> int:
+        """Those in which each spin k is sign[k] times the spin group[k], up to a flip of all."""
+        anchor = np.ones((len(self.spins), len(group) - self.spins.shape[1]), np.int8)
+        signed = np.hstack([self.spins, anchor]) * sign
+        merged = signed[:, np.unique(group, return_index=True)[1]]
+        inside = merged[(merged[:, group] == signed).all(axis=1)]
+        return len({(row * row[0]).tobytes() for row in inside})
+
+
+def _symmetric(problem: Any, terms: Terms) -> bool:
+    """Whether no spin has a field, and the middle of each constraint's range is that of its sum."""
+    fields, anchored = np.zeros(problem.n, object), terms.j == problem.n
+    np.add.at(fields, terms.i[anchored], np.array(whole_weights(terms.w[anchored])[0], object))
+    if rows := problem._constraints:
+        middles = rows.A.sum(axis=1) * (problem.kind == "qubo")
+        return not (fields.any() or (rows.lower + rows.upper != middles).any())
+    return not fields.any()
