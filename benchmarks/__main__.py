@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from ubqp._io.files import DATA
-from ubqp._solve.warm_up import compile_constraint_kernels, compile_kernels
+from ubqp._solver.warm_up import compile_constraint_kernels, compile_kernels
 from ubqp._study.records import environment, read_record, write_record
 
 from . import (

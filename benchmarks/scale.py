@@ -15,7 +15,7 @@ import pandas as pd
 import psutil
 
 import ubqp
-from ubqp._solve.warm_up import compile_kernels
+from ubqp._solver.warm_up import compile_kernels
 
 from .measure import Part, Row, repeated, timed, typical_seconds, value
 

@@ -55,7 +55,7 @@ def offline(monkeypatch, tmp_path):
 
 @pytest.fixture(autouse=True)
 def no_earlier_ctrl_c(monkeypatch):
-    monkeypatch.setattr("ubqp._solve.signals._last_press", -math.inf)
+    monkeypatch.setattr("ubqp._solver.signals._last_press", -math.inf)
 
 
 @pytest.fixture

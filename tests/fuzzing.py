@@ -32,8 +32,8 @@ from scipy.optimize import LinearConstraint, milp
 import ubqp
 from tests import ties, trees
 from ubqp import InputError, Problem, Rejected
-from ubqp._proof import flow
-from ubqp._solve.resume import read_stored
+from ubqp._solver.proof import flow
+from ubqp._solver.store.resume import read_stored
 from ubqp._verify import files
 
 Line = tuple[Any, list[np.ndarray]]  # of a proof: its JSON, and the arrays that follow
@@ -209,7 +209,7 @@ def listed(problem: Problem, count: int) -> Callable[[Path], Problem]:
     return write
 
 
-NO_TREE = patch("ubqp._solve.run.Run.start_tree", lambda *_, **__: None)
+NO_TREE = patch("ubqp._solver.run.Run.start_tree", lambda *_, **__: None)
 NO_FACTOR = patch("ubqp._sdp.cholesky.MAX_ROWS", 0)
 ANY_FLOW = patch.object(flow, "FLOW", flow.Parameters(0, 0, -1, 0, 99))
 DENSE, SIGNED = ubqp.load("gen-dense-10"), ubqp.load("gen-signed-30")

@@ -6,9 +6,9 @@ from itertools import product
 import numpy as np
 
 import ubqp
-from ubqp._solve.request import Request
-from ubqp._solve.run import Run
-from ubqp._solve.solve import loop
+from ubqp._solver.request import Request
+from ubqp._solver.run import Run
+from ubqp._solver.solve import loop
 
 
 def random_problem(seed: int) -> ubqp.Problem:

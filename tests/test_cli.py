@@ -12,7 +12,7 @@ import pytest
 
 import ubqp
 from ubqp._sdp import cholesky
-from ubqp._solve import presolve, root, warm_up
+from ubqp._solver import presolve, root, warm_up
 
 KINDS = {
     "gen-signed-60": "cholesky",

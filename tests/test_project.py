@@ -2,6 +2,7 @@
 
 import ast
 import json
+import os
 import re
 import subprocess
 import sys
@@ -97,9 +98,10 @@ def test_the_pins_and_the_conda_environment_follow_pyproject():
     assert pip["pip"][-1] == "--editable .[dev]"
 
 
-ROOMS = "_base _verify _model _io _sdp _rank _search _study _proof _solve _cli".split()  # noqa: SIM905
-PAPER, SOLVER = {"_rank", "_study"}, {"_search", "_proof", "_solve"}
-NUMERICAL = ("_model", "_sdp", "_rank", "_search", "_proof")
+ROOMS = ["_base", "_verify", "_model", "_io", "_sdp", "_rank", "_study", "_solver", "_cli"]
+PAPER, SOLVER = {"_rank", "_study"}, {"_solver"}
+NUMERICAL = ("_model", "_sdp", "_rank", "_solver")
+ON_DEMAND = {"relax.py": "ubqp._solver.cuts.", "searches.py": "ubqp._solver.search.anneal."}
 
 
 def imported(source, package):
@@ -130,7 +132,24 @@ def test_imports_flow_one_way():
     assert {path.parent.name for path in ROOT.glob("ubqp/*/__init__.py")} == set(ROOMS)
     for path in ROOT.glob("ubqp/*/**/*.py"):
         package = ".".join(path.parent.relative_to(ROOT).parts)
-        assert not list(forbidden(path.read_text("utf-8"), package)), path
+        for name in forbidden(path.read_text("utf-8"), package):
+            assert name.startswith(ON_DEMAND.get(path.name, "nothing")), path
+
+
+def test_the_papers_pipeline_loads_nothing_of_the_solver(tmp_path):
+    cells = [
+        "".join(cell["source"])
+        for number in ("01", "02", "03", "04", "05")
+        for cell in json.loads(notebook(number).read_text("utf-8"))["cells"]
+        if cell["cell_type"] == "code"
+    ]
+    loaded = "print(sum(name.startswith('ubqp._solver') for name in sys.modules), file=sys.stderr)"
+    steps = [*cells, "import sys", loaded, "ubqp.relax(problem, cuts=True, max_iter=1)", loaded]
+    (tmp_path / "pipeline.py").write_text("\n".join(["display = print", *steps]), "utf-8")
+    command, env = [sys.executable, "pipeline.py"], os.environ | {"MPLBACKEND": "agg"}
+    done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+    before, on_demand = done.stderr.split()[-2:]
+    assert (before, int(on_demand) > 0) == ("0", True), done.stderr
 
 
 def test_no_modules_import_each_other_in_a_circle():
@@ -152,16 +171,16 @@ def test_no_modules_import_each_other_in_a_circle():
     "line",
     [
         "import ubqp",
-        "import ubqp._solve.run",
+        "import ubqp._cli.one",
         "from ubqp import solve",
         "from ubqp._rank.rounding import draws",
-        "from .. import _solve",
+        "from .. import _cli",
         "from .._study.case import Case",
         "def late():\n    import pandas",
     ],
 )
 def test_every_spelling_of_a_wrong_import_is_seen(line):
-    assert list(forbidden(line, "ubqp._proof"))
+    assert list(forbidden(line, "ubqp._solver"))
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

@@ -61,8 +61,8 @@ def by_the_tree(rules: trees.Rules) -> ExitStack:
     """No problem is too small for it, and no neighbours give it a good threshold."""
     stack = trees.following(rules)
     for name in ("list_at_the_root", "explore_neighbours"):
-        stack.enter_context(patch(f"ubqp._solve.solve.{name}", lambda *_: None))
-    stack.enter_context(patch.multiple("ubqp._solve.run", FEW=0, FEW_CONSTRAINED=0))
+        stack.enter_context(patch(f"ubqp._solver.solve.{name}", lambda *_: None))
+    stack.enter_context(patch.multiple("ubqp._solver.run", FEW=0, FEW_CONSTRAINED=0))
     return stack
 
 

@@ -17,7 +17,11 @@ import numpy as np
 import ubqp
 from tests.soundness import awkward_problem, brute_force, exact_values, random_problem
 from ubqp._base import costs
-from ubqp._proof import (
+from ubqp._sdp import conditioning
+from ubqp._solver.cuts import tightened
+from ubqp._solver.incumbent import relative_gap
+from ubqp._solver.presolve import Presolve
+from ubqp._solver.proof import (
     bounds,
     branching,
     components,
@@ -27,18 +31,14 @@ from ubqp._proof import (
     termwise,
     tree,
 )
-from ubqp._proof.buckets import plan, tables
-from ubqp._proof.node import Threshold
-from ubqp._proof.tolerance import SMALLEST_GAP
-from ubqp._sdp import conditioning
-from ubqp._sdp.cuts import tightened
-from ubqp._solve.incumbent import relative_gap
-from ubqp._solve.log import Log
-from ubqp._solve.presolve import Presolve
-from ubqp._solve.request import Request
-from ubqp._solve.run import Run
-from ubqp._solve.solve import optimise
-from ubqp._solve.store import Store
+from ubqp._solver.proof.buckets import plan, tables
+from ubqp._solver.proof.node import Threshold
+from ubqp._solver.proof.tolerance import SMALLEST_GAP
+from ubqp._solver.request import Request
+from ubqp._solver.run import Run
+from ubqp._solver.solve import optimise
+from ubqp._solver.store.log import Log
+from ubqp._solver.store.store import Store
 from ubqp._verify.elimination import Elimination
 from ubqp._verify.files import NodeBound, Proof, read_proof, read_result
 from ubqp._verify.optimum import Optimum

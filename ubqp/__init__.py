@@ -15,15 +15,15 @@ if TYPE_CHECKING:
     from ._base.errors import InputError, InputWarning
     from ._io.load import load
     from ._model.problem import Problem
+    from ._model.verify import verify
     from ._rank.collapse import collapse
     from ._rank.descent import descend
     from ._rank.rounding import expected_value, round_hyperplanes
     from ._rank.surrogates import Schatten, SingularValues, Surrogate
     from ._sdp.point import Point
     from ._sdp.relax import relax
-    from ._solve.count import count_optima
-    from ._solve.solve import solve
-    from ._solve.verify import verify
+    from ._solver.count import count_optima
+    from ._solver.solve import solve
     from ._verify.rejected import Rejected
 
 __version__ = "0.4.0"
@@ -58,14 +58,14 @@ _HOMES = {
     "SingularValues": "_rank.surrogates",
     "Surrogate": "_rank.surrogates",
     "collapse": "_rank.collapse",
-    "count_optima": "_solve.count",
+    "count_optima": "_solver.count",
     "descend": "_rank.descent",
     "expected_value": "_rank.rounding",
     "load": "_io.load",
     "relax": "_sdp.relax",
     "round_hyperplanes": "_rank.rounding",
-    "solve": "_solve.solve",
-    "verify": "_solve.verify",
+    "solve": "_solver.solve",
+    "verify": "_model.verify",
 }
 
 if not TYPE_CHECKING:

@@ -8,8 +8,8 @@ from ._base.errors import check_integer, import_extra
 from ._model.exact import integer_scale
 from ._model.ocean import fixed_variables
 from ._model.problem import as_problem
-from ._solve.incumbent import Solution
-from ._solve.solve import solve
+from ._solver.incumbent import Solution
+from ._solver.solve import solve
 
 if TYPE_CHECKING:
     import dimod

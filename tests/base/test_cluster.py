@@ -23,7 +23,7 @@ from ubqp._cli import main
 PAUSING = """
 import itertools, os, signal, sys, time, ubqp
 from ubqp._base import cluster
-from ubqp._solve.remote import Workers
+from ubqp._solver.remote import Workers
 address, scheduler, output = sys.argv[1:]
 time.perf_counter = itertools.count(0, 2**-8).__next__  # a steady clock, as in conftest.py
 cluster.SHORTEST = cluster.TIMEOUT = 600  # a busy machine is slow to connect
@@ -122,7 +122,7 @@ def test_a_proof_survives_a_killed_worker_and_uses_one_that_joins(site, tmp_path
     """The first worker keeps a child of the root, so the proof cannot end before the next joins."""
 
     def stall_below_the_root():  # nested, so that it travels whole to the worker
-        from ubqp._solve import remote
+        from ubqp._solver import remote
 
         def stalling(job, *limits, explore=remote.explore):
             return keep_for_ever() if job.node.path else explore(job, *limits)

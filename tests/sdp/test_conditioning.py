@@ -17,8 +17,8 @@ from ubqp._base.kernels.graph import matrix_of
 from ubqp._sdp import lowrank, newton
 from ubqp._sdp.certificate import Dual
 from ubqp._sdp.conditioning import overlap, squares_for
-from ubqp._sdp.cuts.inequalities import Pool
-from ubqp._sdp.cuts.objective import objective_of
+from ubqp._solver.cuts.inequalities import Pool
+from ubqp._solver.cuts.objective import objective_of
 from ubqp._verify.sides import Products
 
 

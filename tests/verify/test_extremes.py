@@ -10,7 +10,7 @@ import pytest
 
 from ubqp import Problem, Rejected, solve, verify
 from ubqp._sdp import cholesky
-from ubqp._solve import run
+from ubqp._solver import run
 from ubqp._verify.files import read_result
 
 

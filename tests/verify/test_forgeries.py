@@ -21,7 +21,7 @@ from scipy.linalg import block_diag
 import ubqp
 from tests import trees
 from ubqp import InputError, Problem, Rejected, solve, verify
-from ubqp._solve.incumbent import relative_gap
+from ubqp._solver.incumbent import relative_gap
 from ubqp._verify import factor
 from ubqp._verify.files import NodeBound, Proof, read_proof, read_result
 from ubqp._verify.semidefinite import Semidefinite

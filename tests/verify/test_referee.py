@@ -12,7 +12,7 @@ import ubqp
 from ubqp import Problem, Rejected, solve, verify
 from ubqp._base.display import percent
 from ubqp._sdp import cholesky
-from ubqp._solve.run import Run
+from ubqp._solver.run import Run
 from ubqp._verify import objective
 from ubqp._verify.files import LARGEST_RESULT, read_result
 

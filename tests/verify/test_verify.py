@@ -17,7 +17,8 @@ import ubqp
 from tests import soundness, trees
 from ubqp import Problem, Rejected, solve, verify
 from ubqp._sdp import cholesky
-from ubqp._solve import log, run
+from ubqp._solver import run
+from ubqp._solver.store import log
 from ubqp._verify import objective, semidefinite
 from ubqp._verify.files import NodeBound, Proof, read_proof, read_result
 from ubqp._verify.semidefinite import Semidefinite

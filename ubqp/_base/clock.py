@@ -11,6 +11,18 @@ from typing import TypeVar
 T = TypeVar("T")
 
 
+class OutOfReach(Exception):
+    """A step, such as a factorisation or an elimination, was given up."""
+
+
+class OutOfTime(OutOfReach):
+    """It would not end before the clock runs out."""
+
+
+class OutOfMemory(OutOfReach):
+    """It would be too large, however much time there is."""
+
+
 @dataclass(frozen=True)
 class Clock:
     """A deadline, and a flag with which any thread can stop all holders of the clock."""

@@ -12,7 +12,7 @@ from ubqp._io.options import Options
 
 if TYPE_CHECKING:
     from ubqp._model.problem import Problem
-    from ubqp._solve.incumbent import Solution
+    from ubqp._solver.incumbent import Solution
 
 SHOWN = 12  # variables in the report
 BOUNDS = {
@@ -26,8 +26,8 @@ BOUNDS = {
 
 def solve(source: str, options: Options, settings: dict[str, Any], as_json: bool) -> int:
     from ubqp._io.load import read
-    from ubqp._solve.signals import Interrupted
-    from ubqp._solve.solve import solve
+    from ubqp._solver.signals import Interrupted
+    from ubqp._solver.solve import solve
 
     problem = read(source, options)
     warnings.simplefilter("ignore", Interrupted)  # the report says so
@@ -43,7 +43,7 @@ def solve(source: str, options: Options, settings: dict[str, Any], as_json: bool
 
 
 def as_fields(problem: "Problem", best: "Solution") -> dict[str, Any]:
-    from ubqp._solve.store import finite, summary
+    from ubqp._solver.store.store import finite, summary
 
     unstored = {"proved_bound": finite(best.proved_bound), "complete": best.complete}
     return summary(problem, best) | unstored | {"notes": problem.notes}

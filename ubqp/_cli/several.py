@@ -111,8 +111,8 @@ def _as_they_end(calls: Mapping[str, Callable[[], Row]], cores: int) -> Iterator
 def _solved(source: str, options: Options, settings: Row, path: Path | None) -> Row:
     """A stored result that does not verify is of another problem, and `solve` keeps it aside."""
     from ubqp._io.load import read
-    from ubqp._solve.signals import Interrupted
-    from ubqp._solve.solve import solve
+    from ubqp._solver.signals import Interrupted
+    from ubqp._solver.solve import solve
     from ubqp._verify import result
     from ubqp._verify.rejected import Rejected
 

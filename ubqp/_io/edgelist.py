@@ -11,7 +11,7 @@ import numpy as np
 from ubqp._base.errors import InputError, check_size
 from ubqp._model.edges import Attributes, spelling, twins
 from ubqp._model.headers import ends_of, names_a_graph
-from ubqp._model.terms import Terms
+from ubqp._model.terms import Couplings
 
 from .columns import commented_header, named_columns, names_columns, unnamed_columns
 from .numerals import NUMBER, fail
@@ -85,7 +85,7 @@ def _check_no_edge(
         raise Ambiguous(fail(row.line, f"{shown} may be a title or an edge"), flags=HEADER_FLAGS)
 
 
-def _same_spelling(terms: Terms, stated: bool) -> tuple[Terms, list[str]]:
+def _same_spelling(terms: Couplings, stated: bool) -> tuple[Couplings, list[str]]:
     """Merge labels that Unicode counts as one text, and look for others that nearly agree."""
     labels = list(map(str, terms.labels)) if isinstance(terms.labels[0], str) else []
     if len(set(map(spelling, labels))) == len(labels):
@@ -98,7 +98,7 @@ def _same_spelling(terms: Terms, stated: bool) -> tuple[Terms, list[str]]:
     notes = []
     if merged := len(labels) - len(kept):
         notes.append(f"labels merged with another encoding of the same letters: {merged}")
-    return Terms(kept, places[terms.rows], places[terms.cols], terms.weights), notes
+    return Couplings(kept, places[terms.rows], places[terms.cols], terms.weights), notes
 
 
 def _is_title(row: Row, width: int) -> bool:
@@ -122,7 +122,7 @@ def _lacks_weight(table: Table, row: Row) -> bool:
     return len(row.fields) == 2 and line.rstrip(" ").endswith(table.delimiter or "\n")
 
 
-def _is_header(table: Table, first: Row, terms: Terms, suffix: str) -> bool:
+def _is_header(table: Table, first: Row, terms: Couplings, suffix: str) -> bool:
     """Two words above numbered vertices are a header. Any other row that may be one is refused."""
     cause = fail(first.line, f"{', '.join(first.fields)!r} may be a header or an edge")
     by_pandas = first.fields in (["0", "1"], ["0", "1", "2"])
@@ -147,7 +147,7 @@ def _is_header(table: Table, first: Row, terms: Terms, suffix: str) -> bool:
 
 def _body(
     table: Table, first: Row, columns: list[int], width: int, attributes: Attributes
-) -> Terms:
+) -> Couplings:
     if (terms := _integer_body(table, first, columns, width)) is not None:
         return terms
     labels, pairs, weights = table.plain_labels(first, columns, width) or _row_by_row(
@@ -156,7 +156,7 @@ def _body(
     if (numbers := _as_integers(labels)) is not None:
         return _by_number(numbers[pairs], weights)
     check_size(len(labels), len(weights))
-    return Terms(labels, pairs[:, 0], pairs[:, 1], weights)
+    return Couplings(labels, pairs[:, 0], pairs[:, 1], weights)
 
 
 def _row_by_row(
@@ -189,7 +189,7 @@ def _as_integers(labels: list[str]) -> np.ndarray | None:
     return None
 
 
-def _integer_body(table: Table, first: Row, columns: list[int], width: int) -> Terms | None:
+def _integer_body(table: Table, first: Row, columns: list[int], width: int) -> Couplings | None:
     """The fast way, for rows that all start with two plain integers."""
     if columns[:2] != [0, 1] or not all(map(_INTEGER.fullmatch, first.fields[:2])):
         return None
@@ -203,10 +203,10 @@ def _integer_body(table: Table, first: Row, columns: list[int], width: int) -> T
     return _by_number(values[:, :2].astype(np.int64), weights)
 
 
-def _by_number(ends: np.ndarray, weights: np.ndarray) -> Terms:
+def _by_number(ends: np.ndarray, weights: np.ndarray) -> Couplings:
     labels, places = np.unique(ends.ravel(), return_inverse=True)
     check_size(len(labels), len(weights))
-    return Terms(labels.tolist(), places[::2], places[1::2], weights)
+    return Couplings(labels.tolist(), places[::2], places[1::2], weights)
 
 
 def _weight(table: Table, field: str, line: int, attributes: Attributes) -> float:

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from ubqp._base.errors import InputError, check_size
-from ubqp._model.terms import Terms
+from ubqp._model.terms import Couplings
 
 from .numerals import fail
 from .source import Entries
@@ -42,7 +42,7 @@ def entries(
     *,
     base: int = 1,
     widths: tuple[int, ...] = (3,),
-) -> Terms:
+) -> Couplings:
     """The rows below `header`, checked against what it promised. Zeros may go uncounted."""
     first = table.after(header)
     width = len(first.fields) if first and len(first.fields) in widths else widths[0]
@@ -60,7 +60,7 @@ def entries(
     return _numbered(table, header, values, n, base)
 
 
-def _numbered(table: Table, header: Row, values: np.ndarray, n: int, base: int) -> Terms:
+def _numbered(table: Table, header: Row, values: np.ndarray, n: int, base: int) -> Couplings:
     ends = values[:, :2]
     bad = (ends != np.rint(ends)) | (ends < base) | (ends >= n + base)
     if bad.any():
@@ -73,7 +73,7 @@ def _numbered(table: Table, header: Row, values: np.ndarray, n: int, base: int) 
         )
     rows, cols = (ends[:, side].astype(np.int32) - base for side in (0, 1))
     weights = values[:, 2].copy() if values.shape[1] == 3 else np.ones(len(values))
-    return Terms(range(base, n + base), rows, cols, weights)
+    return Couplings(range(base, n + base), rows, cols, weights)
 
 
 def _last_line(table: Table, header: Row) -> int:
@@ -99,7 +99,7 @@ def read_counted(table: Table, widths: tuple[int, ...] = (3,)) -> Entries:
     return Entries("", terms, weighted=is_weighted(table, header), titles=titles)
 
 
-def read_qubist(table: Table, header: Row) -> Terms:
+def read_qubist(table: Table, header: Row) -> Couplings:
     """A header "n m", then m entries from 0; or from 1, if they never use 0 and do use n."""
     n, m = counts(header, header.fields, "n m")
     try:
@@ -140,7 +140,7 @@ def read_below_count(table: Table, top: Row, surely_a_list: bool) -> Entries:
     return Entries("edgelist", terms, notes, weighted=width == 3)
 
 
-def read_orlib(table: Table, index: int | None) -> tuple[Terms, str]:
+def read_orlib(table: Table, index: int | None) -> tuple[Couplings, str]:
     """OR-Library: the number of problems, then a block "n m" and its entries for each."""
     top = first_numbers(table) or table.head[0]
     (problems,) = counts(top, top.fields, "problems")
@@ -175,7 +175,7 @@ def _below_problem_line(text: str, decimal: str | None, tags: str) -> tuple[Tabl
     return table, next(table.rows())
 
 
-def read_qbsolv(text: str, decimal: str | None) -> Terms:
+def read_qbsolv(text: str, decimal: str | None) -> Couplings:
     table, header = _below_problem_line(text, decimal, "")
     n, nodes, couplers = counts(header, header.fields[3:], "variables nodes couplers")
     return entries(table, header, n, nodes + couplers, base=0)
@@ -216,12 +216,12 @@ def read_market(table: Table, *, mirror: bool) -> Entries:
         if len(values) != (promised := n * n if symmetry == "general" else n * (n + 1) // 2):
             raise _miscount(_last_line(table, header), promised, len(values))
         cols, rows = np.divmod(np.arange(n * n), n) if symmetry == "general" else np.triu_indices(n)
-        terms = Terms(range(1, n + 1), rows, cols, values)
+        terms = Couplings(range(1, n + 1), rows, cols, values)
     terms = mirrored(terms) if mirror and symmetry == "symmetric" else terms
     return Entries("mtx", terms, weighted=field != "pattern")
 
 
-def mirrored(terms: Terms) -> Terms:
+def mirrored(terms: Couplings) -> Couplings:
     """The symmetric matrix of which `terms` lists one triangle."""
     labels, rows, cols, weights = terms
     if (rows < cols).any() and (rows > cols).any():
@@ -230,6 +230,6 @@ def mirrored(terms: Terms) -> Terms:
             i, j = (labels[k] for k in divmod(int(both[0]), len(labels)))
             raise InputError(f"entries {i} {j} and {j} {i} are both listed; this format takes one")
     off = rows != cols
-    return Terms(
+    return Couplings(
         labels, np.r_[rows, cols[off]], np.r_[cols, rows[off]], np.r_[weights, weights[off]]
     )

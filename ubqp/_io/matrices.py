@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ubqp._base.errors import InputError, check_size
 from ubqp._model.headers import ends_of, names_entries
-from ubqp._model.terms import Terms, matrix_terms
+from ubqp._model.terms import Couplings, matrix_terms
 
 from .formats import NOT_READ
 from .numerals import fail
@@ -31,7 +31,7 @@ def is_numpy(data: bytes) -> bool:
     return data.startswith((NPY, NPZ))
 
 
-def read_binary(data: bytes) -> Terms:
+def read_binary(data: bytes) -> Couplings:
     try:
         if data.startswith(NPY):
             _check_header(io.BytesIO(data), len(data))

@@ -5,13 +5,13 @@ import numpy as np
 from ubqp._base.errors import InputError
 from ubqp._model.edges import BOTH_WAYS, DirectionsDiffer, graph_edges
 from ubqp._model.problem import Problem
-from ubqp._model.terms import Terms, upper_triangle
+from ubqp._model.terms import Couplings, upper_triangle
 
 from .indexed import mirrored
 from .source import Ambiguous, Entries
 
 
-def model_of(terms: Terms, meaning: str, sense: str, constants: dict[str, float]) -> Problem:
+def model_of(terms: Couplings, meaning: str, sense: str, constants: dict[str, float]) -> Problem:
     """The scale multiplies the offset too, as in the files that bqpjson writes."""
     scale = constants.get("scale", 1.0)
     terms, offset = (
@@ -56,9 +56,9 @@ def cut_of(entries: Entries, format: str | None, sense: str) -> Problem:
     return Problem._from_edges(terms.labels, edges, dropped + notes, sense)
 
 
-def _without_repeats(terms: Terms) -> tuple[Terms, int]:
+def _without_repeats(terms: Couplings) -> tuple[Couplings, int]:
     codes = terms.rows.astype(np.int64) * len(terms.labels) + terms.cols
     once = np.unique(codes, return_index=True)[1]
     proper = terms.rows != terms.cols
-    kept = Terms(terms.labels, terms.rows[once], terms.cols[once], terms.weights[once])
+    kept = Couplings(terms.labels, terms.rows[once], terms.cols[once], terms.weights[once])
     return kept, int(proper.sum() - proper[once].sum())

@@ -15,7 +15,7 @@ from ubqp._base.errors import InputError, check_size
 from ubqp._model.constraints import Row, matrix_rows
 from ubqp._model.exact import exact_sum
 from ubqp._model.problem import Problem
-from ubqp._model.terms import Terms, real_array
+from ubqp._model.terms import Couplings, real_array
 from ubqp._model.written import Number, times
 
 from .numerals import check_integers, fail
@@ -184,7 +184,7 @@ def _problem(model: Any, sense: str, notes: list[str], binary: list[str], sides:
     linear = c + Q @ values + values @ Q
     offset = exact_sum(real_array(np.r_[program.offset_, values * (c + Q @ values)], "the offset"))
     among = Q[free][:, free].tocoo()
-    terms = Terms([names[k] for k in np.flatnonzero(free)], among.row, among.col, among.data)
+    terms = Couplings([names[k] for k in np.flatnonzero(free)], among.row, among.col, among.data)
     problem = Problem.from_qubo(terms, linear[free], float(offset), sense)
     problem = problem._with_rows(_rows(program, A, sides, free, np.c_[low, high].tolist()))
     fixed = [f"{names[k]} = {values[k]:g}" for k in np.flatnonzero(low == high)]

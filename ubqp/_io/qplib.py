@@ -10,7 +10,7 @@ from scipy import sparse
 from ubqp._base.errors import check_size
 from ubqp._model.constraints import matrix_rows
 from ubqp._model.problem import Problem
-from ubqp._model.terms import LARGEST, Terms
+from ubqp._model.terms import LARGEST, Couplings
 
 from .numerals import fail
 from .source import Source
@@ -91,7 +91,7 @@ def qplib(source: Source) -> Problem:
         ends, weights = lines.entries("quadratic term", n, n)
     linear = lines.vector("linear term", n)
     (offset,) = lines.numbers("the objective's constant")
-    terms = Terms(range(1, n + 1), ends[0], ends[1], weights / 2)
+    terms = Couplings(range(1, n + 1), ends[0], ends[1], weights / 2)
     problem = Problem.from_qubo(terms, linear, offset, sense)
     if m:
         ends, weights = lines.entries("constraint's term", m, n)

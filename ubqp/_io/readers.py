@@ -8,7 +8,7 @@ import numpy as np
 from ubqp._base.errors import InputError
 from ubqp._model.headers import ends_of, names_a_graph
 from ubqp._model.problem import Problem
-from ubqp._model.terms import Terms
+from ubqp._model.terms import Couplings
 
 from . import indexed
 from .edgelist import read_edges
@@ -72,7 +72,7 @@ def qbsolv(source: Source) -> Entries:
     return Entries("qbsolv", terms)
 
 
-def _pairs(terms: Terms) -> np.ndarray:
+def _pairs(terms: Couplings) -> np.ndarray:
     """A number for each entry, which is the same for i j and j i."""
     _, rows, cols, _ = terms
     return np.minimum(rows, cols).astype(np.int64) << 32 | np.maximum(rows, cols)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from ubqp._base.errors import InputError
-from ubqp._model.terms import Terms
+from ubqp._model.terms import Couplings
 
 from .decode import decode
 from .numerals import fail
@@ -55,7 +55,7 @@ class Entries:
     """
 
     layout: str
-    terms: Terms
+    terms: Couplings
     notes: list[str] = field(default_factory=list)
     meaning: str | None = None
     weighted: bool = True

@@ -14,14 +14,14 @@ from ubqp._base.errors import InputError
 from .headers import Weight as Weight
 from .headers import WeightsInDoubt, edge_columns, ends_of
 from .reals import EXACT
-from .terms import Terms, are_pauli_labels, has_tuples, matrix_terms, pair_terms, upper_triangle
+from .terms import Couplings, are_pauli_labels, has_tuples, matrix_terms, pair_terms, upper_triangle
 
 BOTH_WAYS = "edges listed in both directions, counted once"
 AS_TUPLES = " (for a list of edges, make each a tuple)"
 FIELDS = ("weight", "bias", "field", "linear", "h")  # as attributes of vertices
 
 
-def edges_of(g: Any, weight: Weight) -> tuple[Terms, sparse.csr_array, list[str]]:
+def edges_of(g: Any, weight: Weight) -> tuple[Couplings, sparse.csr_array, list[str]]:
     """What a networkx graph, a list, a table, a matrix or a dict gives, its edges, and notes."""
     directed = True
     if type(g).__module__.startswith("networkx") and callable(g):  # a view that hides the weights
@@ -56,7 +56,7 @@ def _refuse_a_model(g: Any, weight: str) -> None:
         )
 
 
-def _table(g: Any, weight: Weight) -> Terms | None:
+def _table(g: Any, weight: Weight) -> Couplings | None:
     """Of a DataFrame that lists edges, by the rules for a file. Its integers ascend."""
     if not _lists_edges(g):
         return None
@@ -105,7 +105,7 @@ def twins(labels: Iterable[str]) -> str:
     return ""
 
 
-def _list_or_matrix(g: Any, weight: Weight) -> Terms:
+def _list_or_matrix(g: Any, weight: Weight) -> Couplings:
     """Tuples are edges; lists and arrays are the rows of a matrix."""
     listed = isinstance(g, Iterable) and not isinstance(g, Mapping) and not hasattr(g, "shape")
     rows = list(g) if listed else []
@@ -128,7 +128,7 @@ def _list_or_matrix(g: Any, weight: Weight) -> Terms:
 
 def _listed(
     edges: Iterable[Any], weight: Weight, labels: Iterable[Any] = (), *, multigraph: bool = True
-) -> Terms:
+) -> Couplings:
     """Each edge is its two ends, and perhaps a weight or a dict of attributes."""
     attributes, entries, bare = Attributes(weight), [], []
     for u, v, *rest in edges:
@@ -202,7 +202,7 @@ class DirectionsDiffer(InputError):
     """An edge has one weight from u to v and another from v to u."""
 
 
-def graph_edges(terms: Terms, *, directed: bool) -> tuple[sparse.csr_array, list[str]]:
+def graph_edges(terms: Couplings, *, directed: bool) -> tuple[sparse.csr_array, list[str]]:
     """The edges of a graph, with notes on what was merged or dropped.
 
     Repeats add up. If `directed`, u-v and v-u are two listings of one edge and must agree.

@@ -11,7 +11,7 @@ from ubqp._base.errors import InputError
 
 from .constraints import Row
 from .reals import EXACT, real_array
-from .terms import Terms
+from .terms import Couplings
 from .written import times
 
 
@@ -44,7 +44,7 @@ def _converted(dimod: Any, model: Any, vartype: str) -> Any:
     return wide.change_vartype(vartype)
 
 
-def constrained_model(model: Any) -> tuple[bool, Terms, np.ndarray, float, list[Row]] | None:
+def constrained_model(model: Any) -> tuple[bool, Couplings, np.ndarray, float, list[Row]] | None:
     """Whether it is over bits, its couplings, linear terms, offset and rows. None if it is none.
 
     Where bits and spins are mixed, all become bits. A fixed variable is put in, and left out.
@@ -68,7 +68,13 @@ def constrained_model(model: Any) -> tuple[bool, Terms, np.ndarray, float, list[
     linear = np.zeros(len(labels))
     linear[[place[label] for label in objective.linear]] = [*objective.linear.values()]
     rows = [_row(name, row, place, as_bits, fixed) for name, row in model.constraints.items()]
-    return binary, Terms(labels, ends[:, 0], ends[:, 1], weights), linear, objective.offset, rows
+    return (
+        binary,
+        Couplings(labels, ends[:, 0], ends[:, 1], weights),
+        linear,
+        objective.offset,
+        rows,
+    )
 
 
 def fixed_variables(model: Any) -> dict[Hashable, float]:

@@ -28,7 +28,7 @@ from .saved import read_saved, save
 from .sides import Sides
 from .solutions import checked, exact_values
 from .spins import SpinForm, spin_form
-from .terms import Terms, added_up, upper_triangle, with_linear
+from .terms import Couplings, added_up, upper_triangle, with_linear
 
 
 class Problem(Summary):
@@ -364,7 +364,7 @@ class Problem(Summary):
         """The same problem, whose variable k is this one's variable order[k]."""
         order, Q = np.asarray(order, int), self._quadratic.tocoo()
         place, labels = np.argsort(order), [self._labels[k] for k in order.tolist()]
-        moved = upper_triangle(Terms(labels, place[Q.row], place[Q.col], Q.data), Q.row < Q.col)
+        moved = upper_triangle(Couplings(labels, place[Q.row], place[Q.col], Q.data), Q.row < Q.col)
         problem = self._of(self.kind, labels, moved, self._linear[order], self.offset, self.sense)
         rows = [
             row._replace(coefficients={place[k]: a for k, a in row.coefficients.items()})

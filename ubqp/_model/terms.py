@@ -21,7 +21,7 @@ LABELS = "a label must be a plain number, a text or a tuple, as tolist() gives o
 _PAULI = re.compile("[IXYZ]{2,}|[IZ]")  # a lone X or Y is an everyday label
 
 
-class Terms(NamedTuple):
+class Couplings(NamedTuple):
     """Entries (rows[k], cols[k], weights[k]) over labelled variables; a pair may repeat."""
 
     labels: Sequence[Hashable]
@@ -32,8 +32,8 @@ class Terms(NamedTuple):
 
 def pair_terms(
     entries: Iterable[tuple[Any, Any]], name: str, labels: Iterable[Hashable] = ()
-) -> Terms:
-    """Terms of ((u, v), weight) entries. New labels follow `labels` in order of appearance."""
+) -> Couplings:
+    """Couplings of ((u, v), weight) entries. New labels follow `labels` in order of appearance."""
     index = {label: k for k, label in enumerate(labels)}
     ends, weights = [], []
     for pair, weight in entries:
@@ -54,7 +54,7 @@ def pair_terms(
     if values.ndim != 1:
         raise InputError(f"{name} holds sequences; each weight must be one real number")
     pairs = np.array(ends, dtype=np.int32).reshape(-1, 2)
-    return Terms(list(index), pairs[:, 0], pairs[:, 1], values)
+    return Couplings(list(index), pairs[:, 0], pairs[:, 1], values)
 
 
 def _check_labels(labels: Iterable[Hashable], name: str) -> None:
@@ -80,9 +80,9 @@ def has_tuples(rows: Any) -> bool:
     return any(isinstance(row, tuple) and len(row) in (2, 3) for row in listed)
 
 
-def matrix_terms(matrix: Any, name: str, labels: Iterable[Hashable] = ()) -> Terms:
-    """Terms of any accepted matrix. `labels` come first if the matrix is a dict."""
-    if isinstance(matrix, Terms):
+def matrix_terms(matrix: Any, name: str, labels: Iterable[Hashable] = ()) -> Couplings:
+    """Couplings of any accepted matrix. `labels` come first if the matrix is a dict."""
+    if isinstance(matrix, Couplings):
         return matrix._replace(weights=real_array(matrix.weights, name))
     if is_dict(matrix := with_labels(matrix), name):
         return _counted_in_order(pair_terms(matrix.items(), name, labels))
@@ -105,7 +105,9 @@ def matrix_terms(matrix: Any, name: str, labels: Iterable[Hashable] = ()) -> Ter
         raise InputError(f"{name} has shape {shape}; give {ACCEPTED}")
     check_size(matrix.shape[0], matrix.size)
     entries = sparse.coo_array(matrix)  # repeats are not added yet, so no dtype can overflow
-    return Terms(range(matrix.shape[0]), entries.row, entries.col, real_array(entries.data, name))
+    return Couplings(
+        range(matrix.shape[0]), entries.row, entries.col, real_array(entries.data, name)
+    )
 
 
 def _dense_matrix(matrix: Any, name: str) -> np.ndarray:
@@ -122,7 +124,7 @@ def _dense_matrix(matrix: Any, name: str) -> np.ndarray:
     return array.reshape(0, 0) if array.shape == (0,) else array
 
 
-def _counted_in_order(terms: Terms) -> Terms:
+def _counted_in_order(terms: Couplings) -> Couplings:
     """Put the labels 0 .. n-1 in that order, so that x[i] belongs to variable i."""
     n = len(terms.labels)
     if not all(type(label) is int or isinstance(label, np.integer) for label in terms.labels):
@@ -130,12 +132,12 @@ def _counted_in_order(terms: Terms) -> Terms:
     if set(terms.labels) != set(range(n)):
         return terms
     place = np.array(terms.labels, dtype=np.int32)
-    return Terms(range(n), place[terms.rows], place[terms.cols], terms.weights)
+    return Couplings(range(n), place[terms.rows], place[terms.cols], terms.weights)
 
 
 def with_linear(
     matrix: Any, linear: Any, names: tuple[str, str]
-) -> tuple[Terms, np.ndarray, np.ndarray]:
+) -> tuple[Couplings, np.ndarray, np.ndarray]:
     """The terms of a matrix, and the places and weights of the others. A constant's place is n.
 
     Among a dict's keys, (u,) is a linear term and () a constant.
@@ -172,7 +174,7 @@ def _refuse_linear_terms(matrix: Any, names: tuple[str, str]) -> None:
 
 def _with_vector(
     matrix: Any, linear: Any, names: tuple[str, str]
-) -> tuple[Terms, np.ndarray, np.ndarray]:
+) -> tuple[Couplings, np.ndarray, np.ndarray]:
     """The linear part may be a dict, a Series, a sequence, or a matrix of one row or column."""
     linear = {} if linear is None else with_labels(linear)
     if sparse.issparse(linear):
@@ -232,7 +234,7 @@ def added_up(places: np.ndarray, weights: np.ndarray, size: int) -> np.ndarray:
     return sums
 
 
-def upper_triangle(terms: Terms, keep: np.ndarray) -> sparse.csr_array:
+def upper_triangle(terms: Couplings, keep: np.ndarray) -> sparse.csr_array:
     """The kept entries moved above the diagonal and added up, in canonical order."""
     rows, cols, n = terms.rows[keep], terms.cols[keep], len(terms.labels)
     ends = np.minimum(rows, cols).astype(np.int32), np.maximum(rows, cols).astype(np.int32)

@@ -19,11 +19,10 @@ import numpy as np
 from scipy import sparse
 
 from ubqp._base import costs
-from ubqp._base.clock import Clock
+from ubqp._base.clock import Clock, OutOfReach
 from ubqp._model.exact import exact_sum
 from ubqp._model.spins import DualBound, SpinForm
 
-from .cholesky import OutOfReach
 from .prover import Prover
 
 RISK = 1e-12  # the chance that a probabilistic bound is wrong

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.linalg import blas
 
 from ubqp._base import costs
-from ubqp._base.clock import Clock
+from ubqp._base.clock import Clock, OutOfMemory, OutOfTime
 
 MAX_ROWS = 100_000
 MAX_FILL = 12_000_000
@@ -16,18 +16,6 @@ DENSE_ROWS, DENSE_FILL = 300, 0.25  # elimination turns dense at this size, or s
 GOLDEN = 0.6180339887  # its multiples, modulo 1, order equal degrees evenly
 PANEL, SMALL = 128, 600  # rows of a dense panel, and of a matrix that is factorised in one call
 Matrix: TypeAlias = np.ndarray | sparse.csr_array
-
-
-class OutOfReach(Exception):
-    """The factorisation was not made."""
-
-
-class OutOfTime(OutOfReach):
-    """It would not end before the clock runs out."""
-
-
-class OutOfMemory(OutOfReach):
-    """It would be too large, however much time there is."""
 
 
 def positive_definite(diagonal: np.ndarray, off: Matrix, clock: Clock) -> bool:

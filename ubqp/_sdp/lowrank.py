@@ -5,11 +5,10 @@ import math
 import numpy as np
 
 from ubqp._base import costs
-from ubqp._base.clock import Clock
+from ubqp._base.clock import Clock, OutOfReach
 from ubqp._model.spins import DualBound, SpinForm
 
 from .certificate import Dual
-from .cholesky import OutOfReach
 from .conditioning import is_ill_conditioned
 from .mixing import Ascent
 from .newton import USUAL_STEPS, newton, newton_seconds

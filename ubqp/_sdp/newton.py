@@ -13,11 +13,11 @@ import numpy as np
 from scipy.linalg import cho_solve, lapack
 
 from ubqp._base import costs
-from ubqp._base.clock import Clock
+from ubqp._base.clock import Clock, OutOfReach
 from ubqp._model.spins import DualBound
 
 from .certificate import Dual
-from .cholesky import OutOfReach, dense_factor
+from .cholesky import dense_factor
 from .point import Point
 
 MOST_ROWS = 4000  # a dozen dense matrices then take 1.5 GB

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ubqp._base.blas import serial_blas
-from ubqp._base.clock import Clock
+from ubqp._base.clock import Clock, OutOfReach
 from ubqp._base.display import Summary
 from ubqp._base.errors import InputError, check_choice, check_integer, check_real, check_switch
 from ubqp._base.progress import working
@@ -15,9 +15,6 @@ from ubqp._model.problem import Problem, as_problem
 from ubqp._model.spins import DualBound, SpinForm
 
 from .certificate import Dual
-from .cholesky import OutOfReach
-from .cuts.converge import converge, converge_under
-from .cuts.tightened import warm_up_cuts
 from .interior import interior_point
 from .lowrank import low_rank, status_of
 from .point import Point, principal_axes, trace_product
@@ -134,6 +131,8 @@ def relax(
     if cuts and solver == "cvxpy":
         raise InputError('cuts needs solver="lowrank"')
     if tightened := cuts or bool(problem._sides):
+        from ubqp._solver.cuts.tightened import warm_up_cuts
+
         warm_up_cuts(constrained=bool(problem._sides))
     clock = Clock.after(time_limit)
     if form.vanishes:
@@ -210,6 +209,8 @@ def _tightened(
     problem: Problem, solver: str, tol: float, seed: int, max_iter: int, cuts: bool, clock: Clock
 ) -> Relaxation:
     """By inequalities or by constraints, after a rough solve of the plain relaxation."""
+    from ubqp._solver.cuts.converge import converge, converge_under
+
     form, sides, rough = problem._form, problem._sides, max(tol, PLAIN_TOL)
     if solver == "cvxpy":
         V, certificate, _, sweeps = _through_cvxpy(form, rough)
@@ -229,9 +230,7 @@ def _tightened(
     point = Point.from_factor(V)
     objective = trace_product(form.A, point.F)
     most = max(0.0, float(certificate.bound) - form.constant)
-    if (
-        objective > most and not sides
-    ):  # it owes that to violations, which a step toward the identity lessens
+    if objective > most and not sides:  # by violations, which a step toward the identity lessens
         kept = most / objective
         point = Point(point.F * math.sqrt(kept), np.full(form.size, 1 - kept))
     elif status == "inexact" and certificate.kind != "probabilistic":

@@ -13,21 +13,18 @@ from ubqp._base.kernels.jit import rows_of
 from ubqp._model.problem import Problem, as_problem
 from ubqp._rank.rounding import draws
 from ubqp._sdp.point import Point, check_point
-from ubqp._search.anneal import anneal as anneal_replicas
 
 _UNTIL_STUCK = 10_000  # passes of single flips
+_EDGE = Problem.from_graph({(0, 1): 1})._form
 _ENDLESS = 10**12  # trials
 _SPARE_SWEEPS = 4  # times those that the cost model expects, so that the clock ends the run
 
 
 @cache
 def _compile() -> None:
-    """Run each kernel of the searches on one edge, so that none compiles on a caller's clock."""
-    edge = Problem.from_graph({(0, 1): 1})._form
-    next(draws(edge, Point.from_factor(np.eye(2)), 1, 0, threads=1))
-    graph = rows_of(edge.A)
-    spins = anneal_replicas(graph, 1, 0, np.random.default_rng(0), Clock())[0]
-    climb(graph, spins, 1)
+    """Run the kernels of the roundings on one edge, so that none compiles on a caller's clock."""
+    next(draws(_EDGE, Point.from_factor(np.eye(2)), 1, 0, threads=1))
+    climb(rows_of(_EDGE.A), np.ones(2, np.int8), 1)
 
 
 def _start(seconds: float, seed: int) -> tuple[Clock, np.random.Generator]:
@@ -68,7 +65,10 @@ def round_and_flip(problem: Problem, point: Point, seconds: float, seed: int = 0
 
 def anneal(problem: Problem, seconds: float, seed: int = 0) -> np.ndarray:
     """One run of simulated annealing on sixteen replicas, with no relaxation or recombination."""
-    form = as_problem(problem)._form
+    from ubqp._solver.search.anneal import anneal as anneal_replicas
+
+    form, edge = as_problem(problem)._form, rows_of(_EDGE.A)
+    anneal_replicas(edge, 1, 0, np.random.default_rng(0), Clock())  # compiles it, off the clock
     (clock, rng), graph = _start(seconds, seed), rows_of(form.A)
     sweeps = math.ceil(_SPARE_SWEEPS * float(seconds) / costs.sweep(form.size, form.A.nnz))
     best = anneal_replicas(graph, sweeps, 0, rng, clock)[0]

@@ -1,0 +1,1 @@
+"""Results on the disk: checkpoints, the proof's file, earlier results, and resuming."""
