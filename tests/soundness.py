@@ -8,7 +8,7 @@ import numpy as np
 import ubqp
 from ubqp._solver.request import Request
 from ubqp._solver.run import Run
-from ubqp._solver.solve import loop
+from ubqp._solver.solve import optimise
 
 
 def random_problem(seed: int) -> ubqp.Problem:
@@ -81,7 +81,7 @@ def run_stages(problem, seed):
     """`solve` with no enumeration."""
     run = Run(problem, Request(seed=seed))
     if not run.incumbent.optimal:
-        run.stop_reason = loop(run)
+        optimise(run)
     return run.result()
 
 

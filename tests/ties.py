@@ -60,8 +60,8 @@ def ranked(problem: Problem, points: np.ndarray) -> list[Fraction]:
 def by_the_tree(rules: trees.Rules) -> ExitStack:
     """No problem is too small for it, and no neighbours give it a good threshold."""
     stack = trees.following(rules)
-    for name in ("list_at_the_root", "explore_neighbours"):
-        stack.enter_context(patch(f"ubqp._solver.solve.{name}", lambda *_: None))
+    stack.enter_context(patch("ubqp._solver.solve.explore_neighbours", lambda *_: None))
+    stack.enter_context(patch("ubqp._solver.listing.QUICK_SECONDS", 0))
     stack.enter_context(patch.multiple("ubqp._solver.run", FEW=0, FEW_CONSTRAINED=0))
     return stack
 

@@ -36,7 +36,7 @@ from ubqp._solver.proof.node import Threshold
 from ubqp._solver.proof.tolerance import SMALLEST_GAP
 from ubqp._solver.request import Request
 from ubqp._solver.run import Run
-from ubqp._solver.solve import optimise
+from ubqp._solver.solve import work
 from ubqp._solver.store.log import Log
 from ubqp._solver.store.store import Store
 from ubqp._verify.elimination import Elimination
@@ -99,7 +99,7 @@ def following(rules: Rules) -> ExitStack:
         ),
         patch.object(branching, "SEARCHED", 2),
         patch.object(components, "SMALLEST", 1),
-        patch.object(bounds, "BOUNDS", ways),
+        patch.object(bounds, "AT_A_NODE", ways),
         patch.object(tree, "TREE", replace(tree.TREE, first_retry=first_retry)),
     ]
     if rules.cycles_first:
@@ -132,7 +132,7 @@ def grow(problem: ubqp.Problem, seed: int, path: Path, rules: Rules) -> Iterator
         stack.callback(store.close)
         yield store
         if problem._sides and problem._sides.forced(problem.n + 1) is None:
-            optimise(run, None)  # no tree is begun
+            work(run)  # no tree is begun
             store.save()
             return
         presolve = Presolve(problem, run.clock)
@@ -140,7 +140,6 @@ def grow(problem: ubqp.Problem, seed: int, path: Path, rules: Rules) -> Iterator
         while not run.clock.expired() and (job := run.take(math.inf)):
             run.give(job, bounds.process(replace(job, threads=1 + seed % 2), run.clock))
             yield store
-        run.stop_reason = "gap" if run.within_tolerance() else "finished"
         store.save()
 
 

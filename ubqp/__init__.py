@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from ._solver.solve import solve
     from ._verify.rejected import Rejected
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "InputError",
     "InputWarning",

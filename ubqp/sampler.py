@@ -1,11 +1,12 @@
 """`ubqp.solve` as a dimod sampler. Needs the extra `dimod`."""
 
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ._base.errors import check_integer, import_extra
-from ._model.exact import integer_scale
+from ._model.exact import exact_unit
 from ._model.ocean import fixed_variables
 from ._model.problem import as_problem
 from ._solver.incumbent import Solution
@@ -142,6 +143,6 @@ def _rounding(bqm: Any) -> float:
     """The most by which dimod's sum of an energy, in the model's own precision, can err."""
     biases = np.array([*bqm.linear.values(), *bqm.quadratic.values(), bqm.offset], float)
     eps = float(np.finfo(bqm.dtype if bqm.dtype == np.float32 else float).eps)
-    mass, scale = float(np.abs(biases).sum()), integer_scale(biases)
-    exact = scale is not None and mass * scale * eps < 1
+    mass, unit = float(np.abs(biases).sum()), exact_unit(biases)
+    exact = unit is not None and Fraction(mass * eps) * Fraction(unit).denominator < 1
     return 0.0 if exact else (len(biases) + 1) * eps * mass

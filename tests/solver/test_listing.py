@@ -48,7 +48,7 @@ def test_the_tree_agrees_with_elimination(real, path, monkeypatch):
     problem = glass(28, real)
     whole = solve(problem, solutions=30)
     monkeypatch.setattr("ubqp._solver.listing.QUICK_SECONDS", 0)
-    monkeypatch.setattr("ubqp._solver.listing.NODE_SECONDS", 0)
+    monkeypatch.setattr("ubqp._solver.bounding.NODE_SECONDS", 0)
     monkeypatch.setattr(tree, "TREE", replace(tree.TREE, first_retry=99))
     best = solve(problem, gap=0, solutions=30, output=path)
     assert (whole.complete, whole.nodes <= 1, best.complete, best.nodes > 3) == (True,) * 4

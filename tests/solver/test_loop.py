@@ -30,7 +30,7 @@ def test_a_probabilistic_bound_does_not_hide_a_proved_one(path, monkeypatch):
 
     loose = solve(problem, 0.5)
     assert loose.value <= loose.bound <= loose.proved_bound
-    monkeypatch.setattr("ubqp._solver.root.low_rank", lambda *_: (None, nearly_exact))
+    monkeypatch.setattr("ubqp._solver.bounds.low_rank", lambda *_: (None, nearly_exact))
     nearly_exact = replace(loose._dual, kind="probabilistic", bound=int(1.05 * loose.value))
     best = solve(problem, 600, gap=0.3, output=path)
     assert (best.status, best.bound_kind, best.proved_bound) == ("gap", "tree", best.bound)

@@ -30,16 +30,14 @@ def exact_sum(values: np.ndarray) -> Fraction:
     return total
 
 
-def integer_scale(values: np.ndarray) -> int | None:
-    """The least of 1, 2, 4, ... 256 that makes all values integers whose sums are exact."""
-    total = float(np.abs(values).sum())
-    for scale in (2**k for k in range(9)):
-        parts = (values[:64], values)  # the first few usually settle a refusal
-        if total * scale < 2**53 and not any(
-            (np.rint(p * scale) != p * scale).any() for p in parts
-        ):
-            return scale
-    return None
+def exact_unit(values: np.ndarray) -> float | None:
+    """Their common divisor, if floats can count all of them in it. A few often settle a refusal."""
+    total = np.abs(values).sum()
+    for sample in (values[values != 0][:64], values):
+        divisor = common_divisor(sample)
+        if not total < 2**53 * divisor:
+            return None
+    return divisor
 
 
 def common_divisor(values: np.ndarray) -> float:

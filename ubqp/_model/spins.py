@@ -8,9 +8,16 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .exact import common_divisor, exact_sum, integer_scale
+from .exact import exact_sum, exact_unit
 
 EPS = float(np.finfo(float).eps)
+# The one conversion to spins. A coupling's shares go to s_i s_j, and to each of its spins times the
+# anchor s_n; a field's goes to its spin times the anchor. The rest is a constant.
+SHARES = {
+    "cut": (-1 / 2, 0, 0),  # an edge is cut by (1 - s_i s_j) / 2
+    "qubo": (1 / 4, 1 / 4, 1 / 2),  # x_i = (1 + s_i s_n) / 2
+    "spin": (1, 0, 1),  # x_i = s_i s_n
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,18 +107,14 @@ def spin_form(kind: str, Q: sparse.csr_array, h: np.ndarray, offset: float, sign
     field, field_magnitude = exact_sum(h), exact_sum(np.abs(h))
     termwise = sign * base + (magnitude + field_magnitude + sign * (total + field)) / 2
     spread = magnitude + field_magnitude  # between the terms' best values and their worst
-    if kind == "cut":  # an edge is cut by (1 - s_i s_j) / 2
-        coupling, column, constant = -1 / 4, None, base + total / 2
-        pair = 2
-    elif kind == "qubo":  # x_i = (1 + s_i s_n) / 2
-        coupling, column, constant = 1 / 8, h / 4 + degree / 8, base + total / 4 + field / 2
-        pair = 1
-    else:
-        coupling, column, constant = 1 / 2, h / 2 if h.any() else None, base
+    if kind == "spin":
         termwise, spread = sign * base + spread, 2 * spread
-        pair, base = 4, base + total + field
 
-    A = both * (sign * coupling)
+    pair, end, own = SHARES[kind]
+    at_all_ones = base + (total + field) * (kind != "cut")
+    constant = at_all_ones - Fraction(pair + 2 * end) * total - Fraction(own) * field
+    column = h * (own / 2) + degree * (end / 2) if kind == "qubo" or h.any() else None
+    A = both * (sign * pair / 2)
     if column is not None:
         border = sparse.csr_array(sign * column[:, None])
         corner = sparse.csr_array((1, 1))
@@ -121,18 +124,21 @@ def spin_form(kind: str, Q: sparse.csr_array, h: np.ndarray, offset: float, sign
 
     mirrored = column is None
     weights = np.concatenate([w, h])
-    lattice, scale = None, integer_scale(weights)
-    if unit := 1 / scale if scale else _coarse_divisor(weights):
+    lattice, unit = None, exact_unit(weights)
+    if unit:
         both.data /= unit
         fields, sums = h / unit, np.asarray(both.sum(axis=1))
-        # `own` and `pair` times a weight are the coefficients of the objective over 0/1 variables.
-        own = sums if kind == "cut" else fields if kind == "qubo" else 2 * (fields + sums)
-        divisors = [int(np.gcd.reduce(part.astype(np.int64))) for part in (own, w / unit)]
-        lattice = sign * base, math.gcd(divisors[0], pair * divisors[1]) * Fraction(unit)
+        # The objective's coefficients over bits b, where s = 1 - 2b
+        linear = sums if kind == "cut" else fields if kind == "qubo" else 2 * (fields + sums)
+        divisors = [int(np.gcd.reduce(part.astype(np.int64))) for part in (linear, w / unit)]
+        step = math.gcd(divisors[0], int(4 * abs(pair)) * divisors[1]) * Fraction(unit)
+        lattice = sign * (at_all_ones if kind == "spin" else base), step
         mirrored |= kind == "qubo" and not (2 * fields + sums).any()
     # Only the constant, a QUBO's row sums and products that underflow are rounded above.
     error = EPS * abs(float(constant)) + (len(w) + n) * 1e-320 * bool(magnitude + field_magnitude)
-    if kind == "qubo" and not scale:
+    scale = Fraction(unit).denominator if unit else math.inf
+    whole = scale <= 256 and (magnitude + field_magnitude) * scale < 2**53
+    if kind == "qubo" and not whole:
         error += EPS * (n + 2) * float(magnitude + field_magnitude)
     return SpinForm(
         A=A,
@@ -145,16 +151,6 @@ def spin_form(kind: str, Q: sparse.csr_array, h: np.ndarray, offset: float, sign
         termwise=termwise,
         least=termwise - spread,
         lattice=lattice,
-        whole=scale is not None,
+        whole=whole,
         symmetric=mirrored,
     )
-
-
-def _coarse_divisor(weights: np.ndarray) -> float | None:
-    """Their common divisor, if sums of its multiples are exact. A few usually settle a refusal."""
-    total = np.abs(weights).sum()
-    for sample in (weights[weights != 0][:64], weights):
-        divisor = common_divisor(sample)
-        if not total < 2**52 * divisor:
-            return None
-    return divisor

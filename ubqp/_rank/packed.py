@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ubqp._base.kernels.jit import inline, kernel
 from ubqp._base.kernels.lanes import fill, load, store
-from ubqp._model.exact import integer_scale
+from ubqp._model.exact import exact_unit
 
 from .signs import BLOCK, WORDS, spins_of
 
@@ -94,18 +94,16 @@ def _weighted_counts(
 def scorer(n: int, i: np.ndarray, j: np.ndarray, w: np.ndarray) -> Scorer:
     """From the blocks of `Signs.draw` to the sum of w s_i s_j in each trial.
 
-    Integer weights are counted in buckets, by value or by bit plane. Others take a sparse product.
+    Multiples of a unit are counted in buckets, by value or bit plane. Others take a sparse product.
     """
-    scale = integer_scale(w)
-    if not scale or not len(w):
+    unit = exact_unit(w)
+    if not unit or not len(w):
         upper = sparse.csr_array((w, (i, j)), shape=(n, n))
         return lambda bits: np.concatenate(
             [np.einsum("ij,ij->j", S, upper @ S) for S in (1.0 * spins_of(b) for b in bits)]
         )
-    sizes = np.abs(w * scale).astype(np.int64)
-    divisor = max(1, int(np.gcd.reduce(sizes)))
-    sizes //= divisor
-    unit, most = divisor / scale, int(sizes.sum())
+    sizes = np.abs(w / unit).astype(np.int64)
+    most = int(sizes.sum())
     # An edge loses twice its size when its ends differ, or agree if its weight is negative.
     ends = (WORDS * np.column_stack([2 * i, 2 * j + (w < 0)])).astype(np.uint32)
     layout = *_buckets(ends, sizes), most.bit_length()

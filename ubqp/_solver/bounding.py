@@ -1,66 +1,78 @@
-"""The dual side of a run: root processing, and then the nodes of the tree."""
+"""The dual side of a run: root processing, and then the nodes of a tree."""
 
 import math
 from functools import partial
 
-from ubqp._base.clock import Clock
-from ubqp._solver.proof.node import Job, Outcome, Reason
-
-from .presolve import Presolve
+from .proof.listing import ListingTree
+from .proof.node import Job, Outcome, Reason
+from .proof.tree import Tree
 from .root import Root
 from .run import Run
 from .tasks import Tasks
 
+NODE_SECONDS = 0.01  # for eliminating a node of the second tree, which saves all levels below it
+
 
 class Bounding:
-    def __init__(self, run: Run, presolve: Presolve, clock: Clock) -> None:
-        self.run, self.root = run, Root(run, presolve, clock)
-        self.at_root, self.seconds = True, 0.0  # the seconds are those of nodes, over all threads
+    """On the run's first tree, once the root has started that; or on the second, `listing`.
+
+    The root says what `easy`, `needs_no_search` and `first_slice` mean.
+    """
+
+    def __init__(self, run: Run, tasks: Tasks, listing: ListingTree | None = None) -> None:
+        self.run, self.tasks, self._listing = run, tasks, listing
+        self.at_root, self.easy, self.needs_no_search, self.first_slice = False, False, False, 0.0
+        self.seconds = 0.0  # of nodes, over all threads
         self._budget = math.inf  # estimated seconds for the whole tree
-        self._has_time, self._gave_up_a_node = True, False
+        self._elimination_limit, self._has_time = NODE_SECONDS, True
 
     @property
-    def easy(self) -> bool:
-        """Whether elimination is to close the roots."""
-        return not self.at_root and self.root.elimination_limit > 0
+    def tree(self) -> Tree | None:
+        return self._listing or self.run.tree
+
+    @property
+    def remote(self) -> bool:
+        """Whether nodes go to a cluster. Easy roots are eliminated here."""
+        return self.tasks.workers is not None and not self.easy
 
     @property
     def has_nodes(self) -> bool:
         """Whether open nodes are left that are needed, and for which there is time."""
-        tree = self.run.tree
-        if self.at_root or tree is None or self.run.incumbent.within_gap:
+        tree, needed = self.tree, self._listing or not self.run.incumbent.within_gap
+        if self.at_root or tree is None or not needed:
             return False
         return tree.open > 0 and self._has_time and tree.work < self._budget
 
     @property
     def waiting(self) -> int:
         """Those of them on which no one works."""
-        return self.run.tree.waiting if self.run.tree and self.has_nodes else 0
+        return self.tree.waiting if self.tree and self.has_nodes else 0
 
-    @property
-    def out_of_memory(self) -> bool:
-        """Whether a factorisation that the proof needs was too large."""
-        if self.run.tree is None:
-            return self.root.too_large and self.run.request.wants_gap
-        return self._gave_up_a_node
+    def can_start(self) -> bool:
+        """Whether a node waits, and has a place. Workers are looked after even while none does."""
+        found = self.tasks.workers is not None and self.tasks.workers.find(self.waiting)
+        return self.waiting > 0 and (found if self.remote else self.tasks.busy < self.tasks.threads)
 
-    def start_root(self, tasks: Tasks) -> None:
-        tasks.start(self.root.process, self._leave_root)
+    def start_root(self, root: Root) -> None:
+        self.at_root = True
+        self.tasks.start(root.process, lambda *_: self._leave(root))
 
-    def start_node(self, tasks: Tasks, searched: float, remotely: bool = False) -> None:
+    def start_node(self, searched: float = 0.0) -> None:
         """A retry of the root has all threads, since it may leave the others nothing to do."""
-        if job := self.run.take(self._budget, self.root.elimination_limit, searched):
+        if job := self.run.take(self._budget, self._elimination_limit, searched, self.tree):
             then = partial(self._take_in, job)
-            if remotely:
-                tasks.send_node(job, then)
+            if self.remote:
+                self.tasks.send_node(job, then)
             else:
                 shared = job.retry and not self.run.request.deterministic
-                tasks.start_node(job, then, tasks.threads if shared else 1)
+                self.tasks.start_node(job, then, self.tasks.threads if shared else 1)
 
-    def _leave_root(self, *_: object) -> None:
+    def _leave(self, root: Root) -> None:
         self.at_root, self.run.stage = False, "proving" if self.run.tree else "searching"
+        self.easy, self._elimination_limit = root.elimination_limit > 0, root.elimination_limit
+        self.needs_no_search, self.first_slice = root.needs_no_search, root.first_slice
         if self.run.request.deterministic:
-            self._budget = self.root.elimination_limit or self.root.tree_work
+            self._budget = root.elimination_limit or root.tree_work
 
     def _take_in(self, job: Job, outcome: Outcome, seconds: float) -> None:
         if not self.run.request.deterministic:  # fixed work goes by the estimates alone
@@ -69,4 +81,3 @@ class Bounding:
         self.run.stage = "proving"
         self.seconds += seconds
         self._has_time &= outcome.reason is not Reason.OUT_OF_TIME
-        self._gave_up_a_node |= outcome.reason is Reason.OUT_OF_MEMORY

@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from ubqp._base.clock import Clock
-from ubqp._solver.search.pool import POOL, Search
-from ubqp._solver.search.runs import TimedRuns, fixed_runs
-from ubqp._solver.search.tabu import Tabu
-from ubqp._solver.search.tabu_runs import TabuRuns
-
 from .presolve import Presolve
 from .run import Run
+from .search.pool import POOL, Search
+from .search.runs import TimedRuns, fixed_runs
+from .search.tabu import Tabu
+from .search.tabu_runs import TabuRuns
 from .tasks import Tasks
 
 
@@ -19,9 +17,9 @@ class Heuristics:
     A run with no time limit `owes_seeded_runs`, so that asking for a gap never costs a solution.
     """
 
-    def __init__(self, run: Run, presolve: Presolve, clock: Clock) -> None:
+    def __init__(self, run: Run, presolve: Presolve, tasks: Tasks) -> None:
         request = run.request
-        self.run, self.graph, self.clock = run, presolve.reduced, clock
+        self.run, self.graph, self.tasks, self.clock = run, presolve.reduced, tasks, tasks.clock
         self._chain = presolve
         first = -np.ones(run.problem.n) if (x := run.incumbent.x) is None else x
         self._starts = first, *run.starts[:POOL]
@@ -31,7 +29,7 @@ class Heuristics:
         else:
             self._search = self._new_search()
             self._timed = TimedRuns(self._search, request.wants_gap or request.target is not None)
-        self.has_time, self.owes_seeded_runs = not request.deterministic, not request.timed
+        self.has_time, self.owes_seeded_runs = True, not request.timed
         self.runs, self.seconds = 0, 0.0  # the seconds are the timed runs', over all threads
 
     @property
@@ -44,16 +42,17 @@ class Heuristics:
         """Whether a search under constraints has yet to find its best value a second time."""
         return isinstance(self._timed, TabuRuns) and not self._timed.confirmed
 
-    def start_timed_run(self, tasks: Tasks, filling: bool) -> None:
-        tasks.start_search(self._timed.run, self._count_run, filling)
+    def start_timed_run(self, filling: bool) -> None:
+        self.tasks.start_search(self._timed.run, self._count_run, filling)
 
-    def make_seeded_runs(self, tasks: Tasks) -> None:
+    def make_seeded_runs(self) -> None:
+        """They use all threads, and the loop waits for them."""
         self.run.stage, self.owes_seeded_runs = "searching", False
         if self._chain.sides:
-            runs = self._new_tabu_runs().fixed_runs(tasks.executor, self.clock)
+            runs = self._new_tabu_runs().fixed_runs(self.tasks.executor, self.clock)
         else:
             search = self._search if self.run.request.deterministic else self._new_search()
-            runs = fixed_runs(search, tasks.executor)
+            runs = fixed_runs(search, self.tasks.executor)
         for share in runs:
             self.run.done, self.runs = share, self.runs + 1
             if self.clock.expired():

@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from bisect import bisect_right
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -171,13 +171,6 @@ class Incumbent:
         return self.listed or (self.all_optimal and (enough or not (self.problem.n and self.kept)))
 
     @property
-    def reached(self) -> str | None:
-        """The first of the statuses that the best solution and the proved bound bear out."""
-        holds = {"infeasible": self.infeasible, "optimal": self.optimal}
-        holds |= {"target": self.on_target, "gap": self.within_gap}
-        return next((status for status in holds if holds[status]), None)
-
-    @property
     def satisfied(self) -> bool:
         """Several solutions are sought on, unless they are the best, or a second tree follows."""
         enough = (self.request.solutions == 1 or self.request.keeps_ties) and self.within_gap
@@ -215,7 +208,8 @@ class Incumbent:
         """The value and the reported bound, in the user's sense."""
         return self._in_users_sense(self.value), self._in_users_sense(self.reported.bound)
 
-    def solution(self, stop_reason: str) -> Solution:
+    def solution(self, status: Callable[[], str]) -> Solution:
+        """The status is asked for under the lock, so that it fits the value and the bound."""
         with self._lock:
             self._check_bounds()
             (value, bound), dual, shown = self.figures(), self.reported, self._in_users_sense
@@ -226,7 +220,7 @@ class Incumbent:
                 value=value if self.kept else None,  # type: ignore[arg-type]
                 bound=bound,
                 gap=relative_gap(value, bound) if self.kept else math.inf,
-                status=self.reached or stop_reason,
+                status=status(),
                 bound_kind=dual.kind,
                 proved_bound=shown(self.proved.bound),
                 seconds=time.perf_counter() - self.began,

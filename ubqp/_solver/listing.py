@@ -2,35 +2,32 @@
 
 import math
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from ubqp._base import costs
-from ubqp._base.blas import serial_blas
 from ubqp._base.clock import Clock
-from ubqp._base.cluster import Cluster
 from ubqp._model.problem import Problem
 from ubqp._sdp import cholesky
-from ubqp._solver.proof.bounds import process
-from ubqp._solver.proof.node import Job, Outcome, Reason
 
 from .incumbent import Incumbent
+from .proof.bounds import process
 from .run import GRACE, Run
-from .tasks import Tasks
 
 # The root may take this share of the time limit, which leaves the search time if it fails; or with
 # no limit, so many estimated seconds. A count has nothing else to show, and gets more.
 LISTING_SHARE, LISTING_SECONDS, COUNTING_SECONDS = 0.5, 20.0, 120.0
 QUICK_TREE, QUICK_SECONDS = 100, 0.1  # on up to so many variables, a tree beats a longer root
-NODE_SECONDS = 0.01  # for the elimination of a node, which saves all levels below it
 MOST_PAIRED = 2000  # variables, up to which constrained neighbours include pairs of flips
 KEEPING = 3  # times the estimate, which tables take if they are all kept in fresh memory
 
 
 def list_at_the_root(run: Run) -> None:
-    """Eliminate or enumerate the whole problem, if that is within reach."""
+    """Eliminate or enumerate the whole problem: a small one, or for ties any that is in reach."""
     problem, request, clock = run.problem, run.request, run.overtime()
+    wanted = run.enumerable or request.solutions > 1 or request.counts
+    if not wanted or run.incumbent.complete or run.listing:
+        return
     seconds = math.inf
     if not run.tiny:
         if clock.left() <= GRACE:
@@ -49,29 +46,13 @@ def list_at_the_root(run: Run) -> None:
         run.listing = None
 
 
-def list_by_a_tree(run: Run, cluster: Cluster | None) -> None:
-    """With the optimum proved, and a good threshold in hand, no search runs beside it."""
-    if run.problem.n >= cholesky.MAX_ROWS:
-        return
-    run.go_on()
-    tree, run.stage, has_time = run.listing or run.start_listing(), "listing", True
-
-    def take_in(job: Job, outcome: Outcome, seconds: float) -> None:
-        nonlocal has_time
-        run.give(job, replace(outcome, work=max(outcome.work, seconds)))
-        run.stage = "listing"
-        has_time &= outcome.reason is not Reason.OUT_OF_TIME
-
-    with serial_blas(), Tasks(run.request.threads, cluster, run.clock) as tasks:
-        while (going := tree.open and has_time and not run.clock.expired()) or tasks.busy:
-            free = tasks.workers.find(tree.waiting) if tasks.workers else tasks.busy < tasks.threads
-            if not (going and free and tree.waiting):
-                tasks.collect(node_waits=False)
-            elif job := run.take(math.inf, NODE_SECONDS, tree=tree):
-                if tasks.workers:
-                    tasks.send_node(job, partial(take_in, job))
-                else:
-                    tasks.start_node(job, partial(take_in, job), 1)
+def needs_a_second_tree(run: Run) -> bool:
+    """Whether a list or a count is still to be proved, now that the optimum is."""
+    incumbent = run.incumbent
+    if run.tiny or incumbent.complete or incumbent.on_target or run.problem.n >= cholesky.MAX_ROWS:
+        return False
+    wanted = run.request.keeps_ties or run.enumerable
+    return wanted and (incumbent.optimal or run.within_tolerance())
 
 
 def explore_neighbours(incumbent: Incumbent, clock: Clock) -> None:

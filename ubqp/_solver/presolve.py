@@ -6,10 +6,11 @@ from ubqp._base.clock import Clock
 from ubqp._base.kernels.graph import assemble, size
 from ubqp._base.kernels.jit import rows_of
 from ubqp._model.problem import Problem
-from ubqp._solver.proof.flow import FixedSpins, fix_by_flows, forced_step
-from ubqp._solver.proof.steps import Chain, Step
-from ubqp._solver.proof.terms import SCALE, exact_problem
-from ubqp._solver.search.graphs import Presolved
+
+from .proof.flow import FixedSpins, fix_by_flows, forced_step
+from .proof.steps import Chain, Step
+from .proof.terms import SCALE, exact_problem
+from .search.graphs import Presolved
 
 FLOWING, REDUCING = 0.8, 0.1  # of the time
 MEAGRE_ROUNDS, MEAGRE_SPINS = 3, 200_000  # rounds that remove little, on up to so many spins

@@ -32,7 +32,7 @@ def _state(run: Run) -> str:
     nodes = f", {run.incumbent.nodes:,} nodes"
     if run.request.counts and run.listing:
         nodes += f", {run.listing.count:,} optima so far"
-    counts = {"proving": nodes, "listing": nodes, "eliminating": f", {done:.0%}"}
+    counts = {"proving": nodes, "eliminating": f", {done:.0%}"}
     found = f"value {value:.10g}" if run.incumbent.kept else "nothing feasible yet"
     return f"{stage}: {found}, bound {bound:.10g}{counts.get(stage, '')}"
 

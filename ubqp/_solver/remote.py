@@ -7,10 +7,10 @@ from typing import Any
 
 from ubqp._base.clock import Clock
 from ubqp._base.cluster import Cluster, Lost
-from ubqp._solver.proof.bounds import explore
-from ubqp._solver.proof.components import Component
-from ubqp._solver.proof.node import Job, Outcome, Reason
 
+from .proof.bounds import explore
+from .proof.components import Component
+from .proof.node import Job, Outcome, Reason
 from .warm_up import compile_kernels
 
 # While nodes are scarce a task is one node, so that its children are shared out at once. When

@@ -14,44 +14,33 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ubqp._base import costs
-from ubqp._base.blas import serial_blas
 from ubqp._base.clock import Clock
 from ubqp._base.kernels.graph import assemble, matrix_of, size
 from ubqp._base.kernels.jit import rows_of
-from ubqp._base.machine import return_freed_memory
 from ubqp._sdp import cholesky
-from ubqp._sdp.lowrank import low_rank
-from ubqp._solver.cuts.tightened import least_work
-from ubqp._solver.proof.buckets.orders import find_order
-from ubqp._solver.proof.buckets.plan import entry_bytes
-from ubqp._solver.proof.elimination import FIRST_KEPT
-from ubqp._solver.proof.enumeration import FEW_CONSTRAINED
-from ubqp._solver.proof.penalties import Penalties, expressible
 
+from .bounds import BOUNDS
+from .cuts.tightened import least_work
 from .presolve import Presolve
+from .proof.buckets.orders import find_order
+from .proof.buckets.plan import entry_bytes
+from .proof.elimination import FIRST_KEPT
+from .proof.enumeration import FEW_CONSTRAINED
+from .proof.penalties import Penalties, expressible
 from .run import Run
 
 
 @dataclass(frozen=True)
 class Parameters:
-    tolerance: float = 1e-5  # of the plain relaxation: far below the gap that it leaves
-    # Shares of the time left: for that relaxation's sweeps, for all of it, and for the reductions
-    sweeping: float = 0.2
-    relaxing: float = 0.7
-    reducing: float = 0.6
-    # Estimated seconds: for the sweeps, and in fixed work for Newton's method and the tree
-    sweep_work: float = 0.2
-    newton_work: float = 1.5
-    tree_work: float = 0.45
+    reducing: float = 0.6  # of the time left, for the reductions
+    tree_work: float = 0.45  # estimated seconds for the whole tree, in fixed work
     # Under constraints the tree gets so many times its first slice, up to these seconds.
     slices: float = 4
     constrained_work: float = 2.0
-    sweeps: tuple[int, int] = (40, 3000)  # the least and the most
     leeway: float = 4  # by which an elimination may cost more than the width estimate said
 
 
 ROOT = Parameters()
-HUGE = 10**6  # entries, from which building and presolve leave hundreds of megabytes behind
 
 
 class Root:
@@ -73,7 +62,7 @@ class Root:
             self.tree_work = (
                 max(wanted, ROOT.tree_work) if run.problem.n > FEW_CONSTRAINED else math.inf
             )
-        self.elimination_limit, self.needs_no_search, self.too_large = 0.0, False, False
+        self.elimination_limit, self.needs_no_search = 0.0, False
 
     def process(self) -> None:
         deterministic, stored = self.run.request.deterministic, self.run.tree
@@ -82,7 +71,8 @@ class Root:
         self._try_elimination(ROOT.tree_work if deterministic else self.first_slice)
         if not self.run.tree and size(self.presolve.unfixed) <= self.form.size / 2:
             self._start_tree()
-        self._relax()
+        for bound in BOUNDS.at_the_root:
+            bound(self.run, self.clock)
         self._try_branching(self.tree_work if deterministic else self.clock.left())
         if not deterministic:
             self._try_elimination(self.clock.left())
@@ -107,22 +97,6 @@ class Root:
             self.needs_no_search = entries * entry / 2 <= FIRST_KEPT  # a fixed spin halves them
             self._start_tree()
 
-    def _relax(self) -> None:
-        run, form, clock = self.run, self.form, self.clock
-        setup = costs.relaxation_setup(form.size, form.A.nnz)
-        if run.tree or form.vanishes or clock.left() <= setup:
-            return
-        run.stage = "bounding"
-        if form.A.nnz > HUGE:
-            return_freed_memory()
-        sweeps = int(np.clip(ROOT.sweep_work / costs.sweep(form.size, form.A.nnz), *ROOT.sweeps))
-        share = ROOT.relaxing if run.request.wants_gap else ROOT.sweeping
-        newton = ROOT.newton_work if run.request.deterministic else share * clock.left()
-        limits = clock.share(ROOT.sweeping), clock.share(ROOT.relaxing), newton
-        with serial_blas():
-            bound = low_rank(form, ROOT.tolerance, run.request.seed, sweeps, *limits)[1]
-        run.incumbent.offer_bound(bound)
-
     def _try_branching(self, seconds: float) -> None:
         incumbent = self.run.incumbent
         idle = self.form.vanishes and not self.presolve.sides
@@ -133,8 +107,8 @@ class Root:
         most = min(most, cholesky.MAX_ROWS)
         if self.first_slice > min(seconds, self.clock.left() - costs.tree_setup(self.edges)):
             return
-        self.too_large = self.spins > most and self._largest_component() > most
-        if not self.too_large:
+        self.run.too_large = self.spins > most and self._largest_component() > most
+        if not self.run.too_large:
             self._start_tree()
 
     def _largest_component(self) -> int:

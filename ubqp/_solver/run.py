@@ -12,30 +12,23 @@ from ubqp._base import costs
 from ubqp._base.clock import Clock
 from ubqp._model.problem import Problem
 from ubqp._model.spins import DualBound
-from ubqp._solver.proof.elimination import FEW
-from ubqp._solver.proof.enumeration import FEW_CONSTRAINED
-from ubqp._solver.proof.flow import FixedSpins, forced_step
-from ubqp._solver.proof.listing import Goal, ListingTree
-from ubqp._solver.proof.node import Job, Outcome, Reason, Threshold
-from ubqp._solver.proof.reductions import Reductions
-from ubqp._solver.proof.terms import exact_problem
-from ubqp._solver.proof.tolerance import SMALLEST_GAP
-from ubqp._solver.proof.tree import Tree
 from ubqp._verify.files import Proof
 
 from .incumbent import Incumbent, Solution
+from .proof.elimination import FEW
+from .proof.enumeration import FEW_CONSTRAINED
+from .proof.flow import FixedSpins, forced_step
+from .proof.listing import Goal, ListingTree
+from .proof.node import Job, Outcome, Reason, Threshold
+from .proof.reductions import Reductions
+from .proof.terms import exact_problem
+from .proof.tolerance import SMALLEST_GAP
+from .proof.tree import Tree
 from .request import Request
 from .warm_up import compile_constraint_kernels, compile_kernels, compile_small_kernels
 
 GRACE = 0.1  # seconds past a limit, which let most small problems and further solutions finish
 MOMENT = 0.025  # estimated seconds
-
-
-def has_few(problem: Problem) -> bool:
-    """Whether it is solved whole in a moment. Constraints must be few as well."""
-    if rows := problem._constraints:
-        return problem.n <= FEW_CONSTRAINED and 2**problem.n * rows.A.nnz * costs.WALK_STEP < MOMENT
-    return problem.n <= FEW
 
 
 class Run:
@@ -46,7 +39,12 @@ class Run:
     ) -> None:
         self.problem, self.request, self.starts = problem, request, starts
         self.clock = replace(Clock.after(request.time_limit), show=self._show_elimination)
-        self.tiny = has_few(problem)  # then it is solved whole, with no search and no tree
+        # The verifier can go through all solutions of an `enumerable` problem, and needs no proof.
+        # A `tiny` one takes only a moment, and gets no search and no branching.
+        rows = problem._constraints
+        self.enumerable = problem.n <= (FEW_CONSTRAINED if rows else FEW)
+        walk = 2**problem.n * rows.A.nnz * costs.WALK_STEP if rows and self.enumerable else 0
+        self.tiny = self.enumerable and walk < MOMENT
         self.incumbent = Incumbent(problem, request, self.clock.halt, starts)
         self.tree: Tree | None = None
         self._given_up: Tree | None = None
@@ -54,7 +52,8 @@ class Run:
         self.penalised: Proof | None = None  # of a result of version 4, which no tree continues
         self.keeps_leaves = False  # for `snapshot`
         self.stage, self.done = "starting", 0.0  # for the progress bar
-        self.stop_reason = "interrupted"  # until the work has ended by itself
+        self.working = False  # a result that is stored meanwhile was interrupted, if it is the last
+        self.too_large = False  # for a tree
         self._lock, self._interrupted = threading.Lock(), threading.Event()
 
     def prepare(self) -> None:
@@ -83,8 +82,25 @@ class Run:
         self.clock.halt.set()
 
     def result(self) -> Solution:
-        interrupted = self._interrupted.is_set()
-        return self.incumbent.solution("interrupted" if interrupted else self.stop_reason)
+        return self.incumbent.solution(self.status)
+
+    def status(self) -> str:
+        """What the best solution and the proved bound bear out, or else why the run stopped."""
+        incumbent, request = self.incumbent, self.request
+        if incumbent.optimal:
+            return "infeasible" if incumbent.infeasible else "optimal"
+        if incumbent.on_target:
+            return "target"
+        if incumbent.within_gap:
+            return "gap"
+        if self.working or self._interrupted.is_set():
+            return "interrupted"
+        if self.within_tolerance():
+            return "gap"
+        if request.timed:  # it is over, or what is left of it is too short for another step
+            return "time_limit"
+        short = self.tree.abandoned if self.tree else self.too_large and request.wants_gap
+        return "memory_limit" if short else "finished"
 
     def snapshot(self) -> tuple[Solution, dict[str, Proof | None]]:
         """The result so far, and the trees that bear it out, less the leaves of earlier calls."""
@@ -166,13 +182,8 @@ class Run:
                 break
         with self._lock:
             tree.give(job, outcome)
-            self.incumbent.nodes += 0 if job.retry and self._enumerates else outcome.nodes
+            self.incumbent.nodes += 0 if job.retry and self.enumerable else outcome.nodes
             self._exchange(tree)
-
-    @property
-    def _enumerates(self) -> bool:
-        """Whether the verifier needs no proof of the optimum, but goes through all solutions."""
-        return self.problem.n <= (FEW_CONSTRAINED if self.problem._constraints else FEW)
 
     def _presolved(
         self,
@@ -194,7 +205,7 @@ class Run:
 
     def _note_the_list(self, tree: Tree) -> None:
         if self.listing is tree and self.listing.complete:
-            kind = "enumeration" if self._enumerates and not self.incumbent.nodes else "tree"
+            kind = "enumeration" if self.enumerable and not self.incumbent.nodes else "tree"
             self.incumbent.listed = True
             self.incumbent.offer_bound(DualBound(kind, self.incumbent.value))
 

@@ -53,20 +53,6 @@ def attend(run: Run, conduct: Callable[[], Solution], tick: Callable[[], None]) 
     return result.result()
 
 
-def attend_briefly(run: Run, conduct: Callable[[], Solution]) -> Solution:
-    """In this thread, for a run with no tree and no file, which would hardly outlast a new one."""
-    try:
-        run.prepare()
-        return conduct()
-    except BaseException as error:
-        if not (_is_ctrl_c(error) and _is_first_press()):
-            raise
-        run.interrupt()
-        best = run.result()
-        _warn(best)
-        return best
-
-
 def _warn(best: Solution) -> None:
     """The seconds are in the text, so that Python shows each such warning."""
     press, stopped = ("the stop button", "cell") if in_jupyter() else ("Ctrl-C", "program")

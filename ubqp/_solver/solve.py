@@ -1,16 +1,12 @@
-"""`solve` from top to bottom: its arguments, its stages, its one loop, and why that stops.
+"""`solve` from top to bottom: its arguments, and then presolve, the root, the loop and the result.
 
 The loop shares the threads between two sides. The heuristics improve the incumbent, the best
 solution so far. Bounding processes the root, and then the nodes of a branch-and-bound tree.
-
-With a time limit or a gap, the two sides share the measured time. With neither, the run is
-deterministic: its work is fixed by estimates, and the heuristics make a seeded list of runs.
 """
 
-import logging
 import os
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,38 +18,26 @@ from ubqp._base.errors import check_path
 from ubqp._base.machine import available_cores
 from ubqp._base.processes import sigterm_as_interrupt
 from ubqp._model.problem import Problem, as_problem
-from ubqp._model.spins import DualBound
-from ubqp._solver.proof.enumeration import FEW_CONSTRAINED
 
 from .bounding import Bounding
+from .bounds import BOUNDS
 from .heuristics import Heuristics
 from .incumbent import Solution
 from .initial import initial_solutions
-from .listing import explore_neighbours, list_at_the_root, list_by_a_tree
+from .listing import explore_neighbours, needs_a_second_tree
 from .presolve import Presolve
 from .progress import showing
 from .request import Request
+from .root import Root
 from .run import Run
-from .signals import attend, attend_briefly
+from .schedules import NodesAlone, Schedule, Seeded, Timed
+from .signals import attend
 from .store.earlier import check_storable, reserved
 from .store.resume import Stored, read_stored
 from .store.store import Store
 from .tasks import Tasks
 
-
-@dataclass(frozen=True)
-class Shares:
-    """The tree's share of the time, and what is set aside before it."""
-
-    with_gap: float = 0.96
-    while_searching: float = 0.06  # with no gap, until the search has settled
-    once_settled: float = 0.8
-    doubt: float = 6  # times the search's usual time, while a constrained one has no best for sure
-    first_runs: int = 2  # of the search, before any node of a proof that was asked for
-    neighbours: float = 0.05  # of the time, at the end, if several solutions are wanted
-
-
-SHARES = Shares()
+NEIGHBOURS = 0.05  # of the time is kept for them, if several solutions are wanted
 
 
 def solve(
@@ -146,8 +130,6 @@ def solve(
         run = Run(problem, request, starts)
         tick = stack.enter_context(showing(run, progress))
         conduct = partial(_work_and_store, run, cluster, stored, place, reservation)
-        if run.tiny and place is None and stored is None:
-            return attend_briefly(run, conduct)
         if place is not None:
             stack.enter_context(sigterm_as_interrupt(pass_on=True))
         return attend(run, conduct, tick)  # in another thread, so that this one hears Ctrl-C
@@ -174,119 +156,50 @@ def _work_and_store(
 
 
 def work(run: Run, cluster: Cluster | None = None) -> None:
-    """The stages. The last two are only for several solutions, or a count."""
-    request, incumbent = run.request, run.incumbent
-    reason = optimise(run, cluster)
-    if request.solutions > 1 and not (run.tiny or incumbent.complete):
-        explore_neighbours(incumbent, run.overtime())
-    run.stop_reason = reason
-    wanted = request.keeps_ties or run.problem.n <= FEW_CONSTRAINED
-    proved = incumbent.optimal or run.within_tolerance()
-    if wanted and proved and not (incumbent.complete or incumbent.on_target or run.tiny):
-        list_by_a_tree(run, cluster)
+    """The stages. Each leaves what it finds in the run, whose final state is the result."""
+    run.working = True
+    for bound in BOUNDS.at_once:
+        bound(run)
+    if not (run.tiny or run.clock.halt.is_set()):  # it is halted once the request is satisfied
+        optimise(run, cluster)
+    if run.request.solutions > 1 and not (run.tiny or run.incumbent.complete):
+        explore_neighbours(run.incumbent, run.overtime())
+    if needs_a_second_tree(run):
+        prove_the_list(run, cluster)
+    run.working = False
 
 
-def optimise(run: Run, cluster: Cluster | None) -> str:
-    """List a tiny problem's best, or several if elimination can. Returns why it stopped."""
-    problem, incumbent = run.problem, run.incumbent
-    if problem._constraints and problem._sides:
-        for name in problem._constraints.impossible[:1]:
-            logging.getLogger("ubqp").warning("the constraint %s can never hold", name)
-        if problem._sides.forced(problem.n + 1) is None:
-            incumbent.offer_bound(DualBound("enumeration", incumbent.nothing))
-    few = run.tiny or problem.n <= FEW_CONSTRAINED
-    several = run.request.solutions > 1 or run.request.counts
-    if (few or several) and not (incumbent.complete or run.listing):
-        list_at_the_root(run)
-    if run.tiny or incumbent.satisfied or run.clock.halt.is_set():
-        return "time_limit"  # all that can keep a tiny problem from its proof
-    return loop(run, cluster)
-
-
-def loop(run: Run, cluster: Cluster | None = None) -> str:
-    """Presolve, and then start tasks and take their results in. Returns why it stopped."""
+def optimise(run: Run, cluster: Cluster | None = None) -> None:
+    """Presolve, the root, and the loop: for the best solution and its bound."""
     request = run.request
-    clock = run.clock.share(1 - SHARES.neighbours) if request.solutions > 1 else run.clock
+    clock = run.clock.share(1 - NEIGHBOURS) if request.solutions > 1 else run.clock
     run.stage = "presolving"
     presolve = Presolve(run.problem, clock)
-    heuristics, bounding = Heuristics(run, presolve, clock), Bounding(run, presolve, clock)
-    with (
-        serial_blas(),
-        Tasks(request.threads, None if request.deterministic else cluster, clock) as tasks,
-    ):
-        bounding.start_root(tasks)
-        while not (reason := stop_reason(run, tasks, bounding, heuristics)):
-            if clock.expired() or not start_a_task(run, tasks, bounding, heuristics):
-                tasks.collect(node_waits=bounding.waiting > 0)
-    return reason
+    schedule = Seeded if request.deterministic else Timed
+    workers = None if request.deterministic else cluster
+    with serial_blas(), Tasks(request.threads, workers, clock) as tasks:
+        heuristics, bounding = Heuristics(run, presolve, tasks), Bounding(run, tasks)
+        bounding.start_root(Root(run, presolve, clock))
+        loop(schedule(bounding, heuristics), tasks)
 
 
-def stop_reason(run: Run, tasks: Tasks, bounding: Bounding, heuristics: Heuristics) -> str | None:
-    """None while a thread works, or a side has work and the time for it.
+def prove_the_list(run: Run, cluster: Cluster | None) -> None:
+    """The same loop on a tree that keeps ties: for the best few, or for the number of optima."""
+    run.go_on()
+    with serial_blas(), Tasks(run.request.threads, cluster, run.clock) as tasks:
+        loop(NodesAlone(Bounding(run, tasks, run.listing or run.start_listing())), tasks)
+
+
+def loop(schedule: Schedule, tasks: Tasks) -> None:
+    """Start what the schedule names, or else wait for a task to end, until nothing is left to do.
 
     The clock also counts as expired once the incumbent satisfies the request, or on Ctrl-C.
     """
-    searching = heuristics.owes_seeded_runs or search_may_gain(run, tasks, bounding, heuristics)
-    if tasks.busy or ((bounding.has_nodes or searching) and not tasks.clock.expired()):
-        return None
-    if reached := run.incumbent.reached:  # "optimal", "target" or "gap"
-        return reached
-    if run.within_tolerance():
-        return "gap"
-    if run.request.timed:  # it is over, or what is left of it is too short for another step
-        return "time_limit"
-    return "memory_limit" if bounding.out_of_memory else "finished"
-
-
-def start_a_task(run: Run, tasks: Tasks, bounding: Bounding, heuristics: Heuristics) -> bool:
-    """From the side that is behind its share. False if there is nothing to start now."""
-    searching = search_may_gain(run, tasks, bounding, heuristics)
-    if run.request.deterministic and tasks.busy:  # one at a time, so that a seed fixes the answer
-        return False
-    # The seeded runs use all threads, and this one waits. They come before a deterministic tree,
-    # unless elimination will find the optimum by itself; and after a proof that left a gap.
-    nodes_first = bounding.has_nodes and (
-        bounding.root.needs_no_search or not run.request.deterministic
-    )
-    if heuristics.owes_seeded_runs and not (tasks.busy or nodes_first or searching):
-        heuristics.make_seeded_runs(tasks)
-        return True
-
-    remote = tasks.workers is not None and not bounding.easy  # easy roots are eliminated here
-    if tasks.workers and tasks.workers.find(bounding.waiting) and remote and bounding.waiting:
-        bounding.start_node(tasks, heuristics.seconds, remotely=True)
-        return True
-    if tasks.busy >= tasks.threads:
-        return False
-    due = bounding.has_nodes and not remote and node_is_due(run.request, bounding, heuristics)
-    if due and bounding.waiting:
-        bounding.start_node(tasks, heuristics.seconds)
-        return True
-    if searching:  # if a node is due and none waits, only until one does
-        heuristics.start_timed_run(tasks, filling=due)
-    return searching
-
-
-def node_is_due(request: Request, bounding: Bounding, heuristics: Heuristics) -> bool:
-    """Whether the tree is behind its share. The search has settled once its runs agree."""
-    if bounding.easy or not heuristics.has_time:
-        return True
-    spent = heuristics.seconds / (SHARES.doubt if heuristics.in_doubt else 1) + bounding.seconds
-    if request.wants_gap:
-        return heuristics.runs >= SHARES.first_runs and bounding.seconds <= SHARES.with_gap * spent
-    if heuristics.settled:
-        return bounding.seconds <= SHARES.once_settled * spent
-    spent = heuristics.seconds + bounding.seconds
-    return max(bounding.seconds, bounding.root.first_slice) <= SHARES.while_searching * spent
-
-
-def search_may_gain(run: Run, tasks: Tasks, bounding: Bounding, heuristics: Heuristics) -> bool:
-    """Whether another timed run is worth starting."""
-    if not heuristics.has_time:
-        return False
-    if bounding.at_root:
-        return True
-    if bounding.has_nodes:  # a cluster's client rests once the search has settled
-        return not (tasks.workers and heuristics.settled)
-    close_enough = run.incumbent.within_gap or run.within_tolerance()
-    return run.request.timed and not (close_enough and heuristics.settled)
+    while True:
+        has_time = not tasks.clock.expired()
+        if has_time and (start := schedule.next_task()):
+            start()
+        elif tasks.busy or (has_time and schedule.bounding.has_nodes):  # those wait for a cluster
+            tasks.collect(node_waits=schedule.bounding.waiting > 0)
+        else:
+            return

@@ -16,9 +16,9 @@ from typing import Any, Self
 
 from ubqp._base.clock import Clock
 from ubqp._base.cluster import Cluster
-from ubqp._solver.proof.bounds import process
-from ubqp._solver.proof.node import Job, Outcome
 
+from .proof.bounds import process
+from .proof.node import Job, Outcome
 from .remote import Workers
 
 PAUSE = 0.01  # seconds between two looks at a cluster, whose workers may join or fall silent

@@ -16,18 +16,19 @@ from ubqp._base.processes import can_start_python, in_process
 from ubqp._base.progress import compiling
 from ubqp._model.problem import Problem
 from ubqp._sdp.mixing import Mixer
-from ubqp._solver.cuts.lbfgs import ascend
-from ubqp._solver.cuts.tightened import warm_up_cuts
-from ubqp._solver.proof.buckets.kernel import fill_blocks
-from ubqp._solver.proof.buckets.orders import entries_of, find_order
-from ubqp._solver.proof.buckets.plan import TYPES
-from ubqp._solver.proof.enumeration import Walk
-from ubqp._solver.proof.warm_flow import descend
-from ubqp._solver.search.ejection import EjectionChains
-from ubqp._solver.search.graphs import Presolved
-from ubqp._solver.search.pool import Search
-from ubqp._solver.search.runs import fixed_runs
-from ubqp._solver.search.tabu import Manner, Tabu
+
+from .cuts.lbfgs import ascend
+from .cuts.tightened import warm_up_cuts
+from .proof.buckets.kernel import fill_blocks
+from .proof.buckets.orders import entries_of, find_order
+from .proof.buckets.plan import TYPES
+from .proof.enumeration import Walk
+from .proof.warm_flow import descend
+from .search.ejection import EjectionChains
+from .search.graphs import Presolved
+from .search.pool import Search
+from .search.runs import fixed_runs
+from .search.tabu import Manner, Tabu
 
 HELPER_SECONDS = 120  # after which the helper's share is compiled here
 _lock = threading.Lock()

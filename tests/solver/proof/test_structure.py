@@ -45,7 +45,7 @@ def proved(problem, path, **options):
 
 @pytest.fixture
 def no_elimination(monkeypatch):
-    monkeypatch.setattr(bounds, "BOUNDS", (bounds.BOUNDS[0], bounds.BOUNDS[-1]))
+    monkeypatch.setattr(bounds, "AT_A_NODE", (bounds.AT_A_NODE[0], bounds.AT_A_NODE[-1]))
     monkeypatch.setattr(tree, "TREE", replace(tree.TREE, first_retry=math.inf))
 
 
@@ -140,7 +140,7 @@ def test_a_plain_call_searches_first_where_the_tables_are_too_large_to_keep(monk
 
 
 def test_what_the_reductions_finish_needs_no_relaxation(monkeypatch):
-    monkeypatch.setattr(root, "low_rank", None)
+    monkeypatch.setattr("ubqp._solver.bounds.low_rank", None)
     triangles = Problem.from_graph(nx.disjoint_union_all([nx.complete_graph(3)] * 20))
     assert solve(triangles, gap=0).status == "optimal"
 
@@ -167,7 +167,7 @@ def test_a_task_that_goes_on_after_a_review_loses_no_node(monkeypatch):
     problem = families.generated("wishart 0.4 26", 0)
     optimum = -solve(problem, gap=0).value
     monkeypatch.setattr(elimination, "memory_budget", lambda: 0)
-    monkeypatch.setattr(bounds, "BOUNDS", (pause_and_then_decline, bounds.BOUNDS[-1]))
+    monkeypatch.setattr(bounds, "AT_A_NODE", (pause_and_then_decline, bounds.AT_A_NODE[-1]))
     run = Run(problem, Request(gap=0))
     run.start_tree()
     retry = replace(run.take(math.inf, elimination_limit=9), retry=True)

@@ -51,9 +51,15 @@ class WithSlacks:
 
 
 class Objective:
-    """The sum of w s_i s_j. V is steered by the graph `steering`, plus a constant `lift`."""
+    """The sum of w s_i s_j. V is steered by the graph `steering`, plus a constant `lift`.
+
+    Its class is chosen once, by its conditioning, and tells the method and the tree how to work.
+    """
 
     ill_conditioned, crawling = False, False
+    curved = True  # or else it is nearly linear, and its estimates are erratic
+    patience = 2  # a node branches unless so many more rounds like the last would close it
+    gram_rows: float = 300  # up to which X may be formed
     squares: np.ndarray | None = None
     dual: np.ndarray | None = None
     pricing: Pricing | None = None
@@ -112,7 +118,9 @@ class Objective:
 class Dense(Objective):
     """One that is ill-conditioned. It steers by A plus a matrix that `refit` chooses."""
 
-    ill_conditioned = True
+    ill_conditioned, curved = True, False
+    patience = 8  # its first rounds go to meeting the constraints
+    gram_rows = math.inf  # it is dense anyway
     sweeps, momentum = 120, 0.6  # most rows are pinned to the anchor, and momentum makes them ring
 
     def __init__(self, size: int, terms: Terms, graph: Rows) -> None:

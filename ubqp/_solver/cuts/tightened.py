@@ -93,9 +93,7 @@ class Ascent:
     # rank, and too narrow a factor costs levels of the tree. The largest problems have no tree to
     # speak of, and gain more from faster rounds.
     widths: tuple[tuple[float, int], ...] = (210, 2), (400, 3), (640, 4), (math.inf, 2)
-    # X is formed up to so many rows, or for a deflated objective, which is dense anyway; provided
-    # there are so many inequalities for each of its entries.
-    gram_rows: int = 300
+    # X is formed only if there are so many inequalities for each of its entries.
     gram_density: float = 0.03
     # Of the mean norm, under constraints, which move a spin however little the objective cares
     least_norm: float = 0.3
@@ -197,17 +195,13 @@ class Tightened:
 
     @property
     def _width(self) -> int:
-        if self.objective.ill_conditioned or self.objective.pricing:
+        if self.objective.pricing or not self.objective.curved:
             return WIDTH  # constraints leave the optimum a low rank
         return _wide_factor(self.size) if self.uses_hypermetrics else BLOCK
 
     @property
     def _lagrangian(self) -> Lagrangian:
-        return (
-            CURVED
-            if self.uses_hypermetrics and not self.objective.ill_conditioned
-            else NEARLY_LINEAR
-        )
+        return CURVED if self.uses_hypermetrics and self.objective.curved else NEARLY_LINEAR
 
     def _lay_out(self, V: np.ndarray) -> None:
         """Take V, padded with zeros if it is too narrow, and make room to work on it."""
@@ -356,7 +350,7 @@ class Tightened:
             self._seed(),
             self._workspace[0],
         )
-        gram, small = NO_GRAM, self.size <= ASCENT.gram_rows or self.objective.ill_conditioned
+        gram, small = NO_GRAM, self.size <= self.objective.gram_rows
         if small and len(self.hypermetrics.multipliers) > ASCENT.gram_density * self.size**2:
             gram = gram_workspace(self._rows, *self.hypermetrics[:2], self.V.shape[1])
         stretch = steps // lagrangian.updates

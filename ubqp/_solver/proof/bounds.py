@@ -13,8 +13,8 @@ from ubqp._base.clock import Clock
 from . import elimination, enumeration, semidefinite, termwise
 from .node import Job, Outcome, Reason
 
-# The last takes any node.
-BOUNDS = termwise.close, enumeration.close, elimination.close, semidefinite.close
+# The last takes any node. At the one that holds a real-valued optimum, it calls `optimum.py`.
+AT_A_NODE = termwise.close, enumeration.close, elimination.close, semidefinite.close
 SETBACKS = Reason.OUT_OF_TIME, Reason.OUT_OF_MEMORY  # of which the loop must hear
 
 
@@ -23,7 +23,7 @@ def process(job: Job, clock: Clock) -> Outcome:
     if clock.left() < setup:
         return Outcome(Reason.OUT_OF_TIME, job.incumbent, open=[job.node])
     with serial_blas():  # some libraries have a setting for each thread
-        return next(outcome for close in BOUNDS if (outcome := close(job, clock)))
+        return next(outcome for close in AT_A_NODE if (outcome := close(job, clock)))
 
 
 def explore(job: Job, time_slice: float, seconds: float) -> Outcome:

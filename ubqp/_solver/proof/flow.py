@@ -111,7 +111,7 @@ def fix_by_flows(
     exact = forced.after if forced else exact_problem(problem)
     survey = _Survey.of(exact)  # anew, since a tiny weight may have vanished from the floats
     with suppress(OutOfTime):
-        for find in (_pins, _roof_dual, _minimum_cut):
+        for find in FLOWS:
             certificate = find(exact, survey, clock) if exact.variables else None
             if certificate is not None and certificate.signs.any():
                 steps.append(FixedSpins(exact, certificate))
@@ -253,3 +253,6 @@ def _minimum_cut(exact: ExactProblem, survey: _Survey, clock: Clock) -> Flow | N
     limbs, places, reached = max_flow(*ends, capacity, (supply * gauge)[order], start, clock)
     side = np.where(reached[node], np.int8(1), np.int8(-1))
     return Flow(gauge * side * active, unit, places, limbs * side[i[coupling]])
+
+
+FLOWS = _pins, _roof_dual, _minimum_cut

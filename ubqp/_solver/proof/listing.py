@@ -49,7 +49,7 @@ class ListingTree(Tree):
 
     @property
     def complete(self) -> bool:
-        return not (self.open or any(branches.abandoned for branches in self._branches))
+        return not (self.open or self.abandoned)
 
     @property
     def count(self) -> int:

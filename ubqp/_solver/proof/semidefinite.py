@@ -29,12 +29,9 @@ from .terms import SCALE
 
 @dataclass(frozen=True)
 class Parameters:
-    # A node branches unless `patience` more rounds like the last would close it. What the root
-    # gains serves the whole tree, so its patience grows by `root_patience` for each expected level.
-    patience: float = 2
+    # What the root gains serves the whole tree, so its patience grows for each expected level.
     root_patience: float = 1.23
     most_levels: int = 24
-    deflated_patience: float = 8  # such a node spends its first rounds on meeting the constraints
     least_rounds: int = 2  # below the root
     most_rounds: int = 40
     failures: int = 6  # attempts to close a node, after which it branches
@@ -156,7 +153,7 @@ class _Work:
 
     def _is_falling(self, headroom: float) -> bool:
         """Whether the estimate falls steadily. That of a deflated or a fine node is too erratic."""
-        if self.objective.ill_conditioned or self._headroom_is_fine():
+        if not self.objective.curved or self._headroom_is_fine():
             return False
         return (
             len(self.estimates) < 2
@@ -178,21 +175,18 @@ class _Work:
     def _headroom_is_fine(self) -> bool:
         """Whether float32 can hardly steer a bound to within one step, or the tolerance."""
         step, value = self.component.step, float(self.incumbent.value)
-        if step and self.objective.ill_conditioned:  # the penalties take no digits
+        if step and not self.objective.curved:  # the penalties take no digits
             value = self.estimates[-1] - self.objective.lift
         return self.incumbent.tolerance + step < NODE.fine * value
 
     def _stalled(self) -> bool:
         """Whether branching promises more than further rounds."""
         estimates, excess = self.estimates, self.estimates[-1] - self._target()
-        patience: float = (
-            NODE.deflated_patience if self.objective.ill_conditioned else NODE.patience
-        )
+        patience: float = self.objective.patience
         if self.failures >= NODE.failures or not excess > NODE.bottom * self.component.floor:
             return True
-        if (self.objective.crawling or self.relaxation.stiffness.crawling) and len(
-            estimates
-        ) < NODE.most_rounds:
+        crawling = self.objective.crawling or self.relaxation.stiffness.crawling
+        if crawling and len(estimates) < NODE.most_rounds:
             return False
         if self.node.path:
             if not NODE.least_rounds < len(estimates) <= NODE.most_rounds:
@@ -286,7 +280,7 @@ class _Work:
         that holds a solution above a threshold cannot be pruned, and must shrink to be eliminated.
         """
         rest, paths = self.job.remainder, []
-        linear = self.objective.ill_conditioned and not (self.node.path or rest.sides)
+        linear = not (self.objective.curved or self.node.path or rest.sides)
         if self.last_dual and (linear or self.incumbent.found):
             prover, dual = self.last_dual
             ranking = Ranking(prover.slack(dual), self.relaxation.V, rest)

@@ -9,6 +9,7 @@ from ubqp._base.kernels.graph import Terms
 from ubqp._model.exact import exact_sum
 from ubqp._model.problem import Problem
 from ubqp._model.sides import Sides
+from ubqp._model.spins import SHARES
 
 SCALE = 8  # weights are held at this times their size, so that even a subnormal one stays exact
 
@@ -49,11 +50,11 @@ def substituted(terms: Terms, literals: np.ndarray) -> tuple[Fraction, Terms]:
 def exact_terms(problem: Problem) -> Terms:
     """Those of the maximised objective. A QUBO's linear ones stay apart, as sums would round."""
     Q, n = problem.quadratic, problem.n
-    share = {"cut": -1 / 2, "spin": 1, "qubo": 1 / 4}[problem.kind]
-    i, j, w = np.repeat(np.arange(n), np.diff(Q.indptr)), Q.indices, Q.data * (SCALE * share)
-    if problem.kind == "qubo":
-        i, w = np.hstack([i, i, j, np.arange(n)]), np.hstack([w, w, w, problem.linear * SCALE / 2])
-    elif problem._form.extra:
-        i, w = np.hstack([i, np.arange(n)]), np.hstack([w, problem.linear * SCALE])
+    pair, end, own = (SCALE * share for share in SHARES[problem.kind])
+    i, j, w = np.repeat(np.arange(n), np.diff(Q.indptr)), Q.indices, Q.data * pair
+    if end:
+        i, w = np.hstack([i, i, j]), np.hstack([w, Q.data * end, Q.data * end])
+    if problem._form.extra:
+        i, w = np.hstack([i, np.arange(n)]), np.hstack([w, problem.linear * own])
     j = np.hstack([j, np.full(len(i) - len(j), n)])
     return i.astype(np.uint32), j.astype(np.uint32), problem._form.sign * w

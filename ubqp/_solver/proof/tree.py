@@ -83,6 +83,11 @@ class Tree:
                 self._add(branches, Node(path, node_bound))
             self._update_bound(branches)
 
+    @property
+    def abandoned(self) -> bool:
+        """Whether a leaf was set aside, for want of memory."""
+        return any(branches.abandoned for branches in self._branches)
+
     def combine(self, x: np.ndarray | None, value: Fraction) -> np.ndarray | None:
         """Give each component the spins of x if they are better there. Returns the best of all."""
         if x is self._seen and x is not None:
