@@ -32,7 +32,7 @@ from .measure import Measure, Part
 MODULES = relaxation, pipeline, search, proofs, constraints, stated, structure, cuts, levels, scale
 SUITE: dict[str, Part] = {name: part for module in MODULES for name, part in module.PARTS.items()}
 PARTS = SUITE | proofs.ON_REQUEST | scale.ON_REQUEST
-BASELINE = DATA / "results" / "baseline" / "benchmarks"
+BASELINE = DATA / "results" / "benchmarks"
 
 
 def main() -> None:
@@ -41,19 +41,18 @@ def main() -> None:
     add("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
     add("--output", type=Path, default=Path("ubqp-output"), help="default: %(default)s")
     add("--only", nargs="+", metavar="CASE", help="in place of each part's cases")
-    add("--peers", action="store_true", help="time the peers that are installed, and not ubqp")
+    add("--alone", action="store_true", help="without the peers that are installed")
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"unknown part {unknown.pop()}; choose from {', '.join(PARTS)}")
     compile_kernels()
     compile_constraint_kernels()
-    folder = args.output / "benchmarks" / ("peers" if args.peers else "")
+    folder = args.output / "benchmarks"
     for name in args.parts or SUITE:
         part = PARTS[name]
-        if measure := part.peers if args.peers else part.ours:
-            record(folder / f"{name}.json", measure, args.only or part.cases)
-    if not args.peers:
-        print(beside_baseline(folder, args.parts or list(SUITE)).to_string(float_format="%.3g"))
+        measure = part.ours if args.alone else part.side_by_side
+        record(folder / f"{name}.json", measure, args.only or part.cases)
+    print(beside_baseline(folder, args.parts or list(SUITE)).to_string(float_format="%.3g"))
 
 
 def record(path: Path, measure: Measure, cases: Sequence[str]) -> None:
@@ -80,17 +79,21 @@ def commit() -> str:
 
 
 def beside_baseline(folder: Path, names: Sequence[str]) -> pd.DataFrame:
-    """Each part's figure, of which less is better. A ratio needs the same cases and processor."""
+    """Each part's figure beside the committed one. A ratio needs the same cases and processor."""
     table: dict[str, dict[str, Any]] = {}
     for name in names:
         paths, figure = [home / f"{name}.json" for home in (folder, BASELINE)], PARTS[name].figure
         if paths[0].exists():
             now, *before = (read_record(path) for path in paths if path.exists())
-            table[name] = {"figure": figure.__doc__, "now": figure(pd.DataFrame(now["rows"]))}
+            table[name] = {"figure": figure.__doc__, "now": figure(_ours(now))}
             if before and _scope(before[0]) == _scope(now):
-                baseline = figure(pd.DataFrame(before[0]["rows"]))
+                baseline = figure(_ours(before[0]))
                 table[name] |= {"baseline": baseline, "ratio": table[name]["now"] / baseline}
     return pd.DataFrame.from_dict(table, "index")
+
+
+def _ours(record: dict[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame([row for row in record["rows"] if not row.get("peer")])
 
 
 def _scope(record: dict[str, Any]) -> tuple[str, set[str]]:

@@ -23,6 +23,11 @@ class Part(NamedTuple):
     figure: Callable[[pd.DataFrame], float]
     peers: Measure | None = None
 
+    def side_by_side(self, case: str) -> Iterator[Row]:
+        """The peers follow us on each case, so that a ratio is of one run."""
+        yield from self.ours(case)
+        yield from (row | {"peer": True} for row in (self.peers(case) if self.peers else ()))
+
 
 def typical_seconds(rows: pd.DataFrame) -> float:
     """seconds, geometric mean"""

@@ -41,9 +41,9 @@ def descent(name: str) -> Iterator[Row]:
 
 
 def dense_descent(name: str) -> Iterator[Row]:
-    """One run each. The line search is left out above 1,000 rows: it takes too long."""
+    """One run each, up to 1,000 rows: more take too long."""
     for task, rows, call in _descents(name):
-        if rows <= 1000 or not task["line_search"]:
+        if rows <= 1000:
             seconds, dense = timed(partial(call, path="dense"))
             error = float(f"{np.abs(call().point.dense() - dense.point.dense()).max():.2g}")
             yield {"solver": "dense", **task, "seconds": round(seconds, 2), "error": error}

@@ -12,8 +12,8 @@ import ubqp
 from . import exact_peers, fresh
 from .measure import Part, Row, timed, typical_seconds, value
 
-# The rule: of each class of rudy, be and bqp250 that LIBRARY has, its first instance there and a
-# fresh one. Only be200.8 is left out, for the time that BiqBin would take.
+# Of each class of rudy, be and bqp250 that LIBRARY has but be200.8: its first instance there, and a
+# fresh one.
 CLASSES = {
     **{kind: f"{kind}.0" for kind in ("g05_60", "g05_80", "g05_100")},
     **{kind: f"{kind}.0" for kind in ("pm1d_80", "pm1d_100", "pm1s_100")},
@@ -25,6 +25,9 @@ CLASSES = {
     "bqp250": "bqp250-1",
 }
 RACE = [*CLASSES.values(), *(f"{fresh.PREFIX}{kind} 1" for kind in CLASSES)]
+# BiqBin would take an hour on them all. It gets each generator's smallest and sparsest class of at
+# least 100 variables.
+RIVALLED = "g05_100", "pm1s_100", "pw01_100", "w01_100", "be100", "bqp250"
 LIBRARY = [
     *(f"bqp250-{k}" for k in range(1, 11)),
     *("G11", "G12", "G13"),
@@ -65,7 +68,8 @@ def race(name: str) -> Iterator[Row]:
 
 
 def race_peers(name: str) -> Iterator[Row]:
-    if shutil.which("biqbin"):
+    rivalled = any(name in (CLASSES[kind], f"{fresh.PREFIX}{kind} 1") for kind in RIVALLED)
+    if rivalled and shutil.which("biqbin"):
         seconds, nodes, x = exact_peers.biqbin(problem := fresh.load(name))
         yield {"solver": "BiqBin", "seconds": seconds, "nodes": nodes, "value": value(problem, x)}
 

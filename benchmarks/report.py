@@ -17,11 +17,7 @@ from ubqp._study.reports import Report
 
 
 class Benchmarks(Report):
-    """`benchmarks[part]` is a part's rows; `part in benchmarks` says whether it was measured.
-
-    The peers' rows come from the folder's own `peers`, or else from the committed records. They
-    join ours only if both were timed on the same processor.
-    """
+    """`benchmarks[part]` is a part's rows; `part in benchmarks` says whether it was measured."""
 
     macros = "benchmark-numbers"
 
@@ -120,15 +116,14 @@ class Benchmarks(Report):
         fixed = self.ratios(rows[~rows["line_search"]], ["case", "method"]).get("dense / ours")
         if fixed is None:
             return
-        by_case = fixed.groupby("case", sort=False)
-        for name, (_, own) in zip(["FasterSmall", "FasterLarge"], by_case, strict=False):
-            self._numbers[name] = f"{own.min():.0f} to {own.max():.0f}"
+        self._numbers["FasterSmall"] = f"{fixed.min():.0f} to {fixed.max():.0f}"
         self._numbers["DescentError"] = f"{rows['error'].max():.1e}"
 
     def _note_race(self) -> None:
         ratios = self.ratios(self["proof-race"]).get("BiqBin / ours")
         if ratios is None:
             return
+        ratios = ratios.dropna()
         fresh = ratios.index.str.startswith("fresh ")
         samples = {"Race": ratios, "Library": ratios[~fresh], "Fresh": ratios[fresh]}
         for name, own in samples.items():
@@ -176,17 +171,16 @@ def _processor(record: Record) -> str:
 
 
 def _with_peers(path: Path, ours: Record) -> pd.DataFrame:
-    """The rows of our record at `path`, and the peers' on the same cases."""
+    """The record's rows. A folder that 0.4 wrote has the peers' apart, in `peers`."""
     rows = ours["rows"]
-    places = (home / "peers" / path.name for home in (path.parent, COMMITTED / "benchmarks"))
-    if stored := next(filter(Path.exists, places), None):
+    if (stored := path.parent / "peers" / path.name).exists():
         peers, cases = read_record(stored), {row["case"] for row in rows}
         if _processor(peers) == _processor(ours):
             rows = rows + [row for row in peers["rows"] if row["case"] in cases]
         else:
             print(
                 f"{path.stem}: the peers are left out, since they ran on {_processor(peers)} and "
-                f"ubqp on {_processor(ours)}. `python -m benchmarks --peers` times them again."
+                f"ubqp on {_processor(ours)}."
             )
     return pd.DataFrame(rows)
 

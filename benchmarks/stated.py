@@ -75,12 +75,13 @@ FAMILIES: dict[str, Callable[[np.random.Generator], ubqp.Problem]] = {
 
 
 def files(name: str) -> Iterator[Row]:
-    """BiqCrunch runs right after us, so that the ratio is of one run."""
-    if not path_of(name).exists():
-        return
-    problem = ubqp.load(path_of(name))
-    yield proved(problem, LIMIT, threads=1)
-    if shutil.which("biqcrunch"):
+    if path_of(name).exists():
+        yield proved(ubqp.load(path_of(name)), LIMIT, threads=1)
+
+
+def files_peers(name: str) -> Iterator[Row]:
+    if path_of(name).exists() and shutil.which("biqcrunch"):
+        problem = ubqp.load(path_of(name))
         row: Row = {"solver": "BiqCrunch", "seconds": PEERS_LIMIT, "status": "time_limit"}
         if found := exact_peers.biqcrunch(problem, PEERS_LIMIT):
             seconds, nodes, x = found
@@ -101,7 +102,7 @@ def generated(name: str) -> Iterator[Row]:
 
 
 PARTS = {
-    "constraints-qplib": Part(FILES, files, our_seconds),
-    "constraints-rows": Part(MANY_ROWS, files, our_seconds),
+    "constraints-qplib": Part(FILES, files, our_seconds, files_peers),
+    "constraints-rows": Part(MANY_ROWS, files, our_seconds, files_peers),
     "constraints-generated": Part(list(FAMILIES), generated, typical_seconds),
 }

@@ -5,6 +5,7 @@ import pytest
 
 from benchmarks import __main__ as suite
 from benchmarks import fresh, proofs
+from benchmarks.measure import Part
 from ubqp._study.records import read_record, write_record
 
 
@@ -25,6 +26,13 @@ def test_a_run_goes_on_only_from_records_of_its_own_commit(tmp_path, monkeypatch
         monkeypatch.setattr(suite, "commit", lambda commit=commit: commit)
         suite.record(path, lambda case: measured.append(case) or [{"seconds": 1}], cases)
     assert (measured, read_record(path)["commit"]) == (["x", "y", "y"], "b")
+
+
+def test_the_peers_follow_us_in_one_record_and_stay_out_of_our_figure(tmp_path):
+    part = Part(["x", "y"], lambda _: [{"seconds": 2}], None, lambda _: [{"seconds": 50}])
+    suite.record(path := tmp_path / "start-up.json", part.side_by_side, part.cases)
+    assert [row["seconds"] for row in read_record(path)["rows"]] == [2, 50, 2, 50]
+    assert suite.beside_baseline(tmp_path, ["start-up"])["now"].item() == pytest.approx(2)
 
 
 def test_a_ratio_joins_only_times_of_one_processor(tmp_path, monkeypatch):

@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 
 from ubqp import study
-from ubqp._study.records import COMMITTED, environment, read_record, write_record
+from ubqp._study.records import environment, write_record
 
 OURS = [{"case": "g05_60.0", "solver": "ubqp", "seconds": 0.5}]
 PEERS = [{"case": case, "solver": "BiqBin", "seconds": 4} for case in ("g05_60.0", "other")]
@@ -28,12 +28,6 @@ def test_a_folders_own_peers_join_ours_on_the_same_cases(tmp_path):
     store(tmp_path, "peers/proof-race", PEERS)
     bench = study.Benchmarks(tmp_path, tmp_path)
     assert bench.ratios(bench["proof-race"])["BiqBin / ours"].to_dict() == {"g05_60.0": 8}
-
-
-def test_the_committed_peers_serve_a_folder_that_has_none(tmp_path):
-    committed = read_record(COMMITTED / "benchmarks" / "peers" / "proof-race.json")
-    store(tmp_path, "proof-race", OURS, committed["environment"]["processor"])
-    assert list(study.Benchmarks(tmp_path, tmp_path)["proof-race"]["solver"]) == ["ubqp", "BiqBin"]
 
 
 def test_times_of_another_processor_are_not_joined(tmp_path, capsys):
