@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ubqp._base.errors import MAX_BYTES, InputError, check_choice, check_size
 from ubqp._base.files import head_of, names_format, write_atomically
-from ubqp._verify.identity import label_text, stored_label
+from ubqp._verify.identity import label_text, stored_label, with_tuples
 
 from .constraints import matrix_rows
 from .reals import real_array
@@ -80,7 +80,7 @@ def read_saved(content: bytes, build: Callable[..., Any]) -> Any:
 
 def _problem(record: dict[str, Any], build: Callable[..., Any]) -> Any:
     check_choice("kind", record["kind"], ("cut", "qubo", "spin"))
-    labels = [_with_tuples(label) for label in record["labels"]]
+    labels = [with_tuples(label) for label in record["labels"]]
     linear, weights, offset = (real_array(record[k], k) for k in ("linear", "weights", "offset"))
     n, rows, columns = len(labels), np.array(record["rows"], int), np.array(record["columns"], int)
     check_size(n, len(weights))
@@ -132,7 +132,3 @@ def _stored(label: Any) -> Hashable:
         label = float(str(label)) if isinstance(label, np.floating) else label.item()
     held = label is None or isinstance(label, str | int | float)
     return label if held and label == label else str(label)  # NaN equals nothing
-
-
-def _with_tuples(label: Any) -> Any:
-    return tuple(map(_with_tuples, label)) if isinstance(label, list) else label

@@ -55,11 +55,12 @@ def _order_of(labels: Iterable[Any], record: dict[str, Any]) -> np.ndarray | Non
 
 def label_text(label: Any) -> str:
     """Of a stored label, as a file of a graph would have it."""
-    return str(_with_tuples(label))
+    return str(with_tuples(label))
 
 
-def _with_tuples(label: Any) -> Any:
-    return tuple(map(_with_tuples, label)) if isinstance(label, list) else label
+def with_tuples(label: Any) -> Any:
+    """JSON gives a tuple back as a list."""
+    return tuple(map(with_tuples, label)) if isinstance(label, list) else label
 
 
 def matched(problem: Any, record: dict[str, Any]) -> tuple[Any, np.ndarray | None]:
