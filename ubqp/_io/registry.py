@@ -2,16 +2,13 @@
 
 import csv
 import hashlib
-import logging
 import os
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from ubqp._base.errors import InputError
+from ubqp._base.files import write_atomically
 
 from .files import DATA
 
@@ -25,16 +22,15 @@ def registry() -> dict[str, dict[str, str]]:
         return {row["instance"]: row for row in csv.DictReader(file)}
 
 
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def _is_right(content: bytes, entry: dict[str, str]) -> bool:
+    return hashlib.sha256(content).hexdigest() == entry["sha256"]
 
 
 def locate(name: str) -> Path:
     """The file of a registered instance, with the right checksum."""
     entry, folder = registry()[name], os.environ.get("UBQP_DATA")
     if folder and (path := Path(folder).expanduser() / entry["file"]).is_file():
-        if _sha256(path) != entry["sha256"]:
+        if not _is_right(path.read_bytes(), entry):
             raise InputError(
                 f"{path} is not {name}: its SHA-256 checksum differs from {entry['sha256']}; "
                 "replace it, or give its path to read it as it is"
@@ -44,37 +40,23 @@ def locate(name: str) -> Path:
     import pooch
 
     cached = Path(os.environ.get("UBQP_CACHE") or pooch.os_cache("ubqp")).expanduser()
-    mirror = os.environ.get("UBQP_MIRROR")
+    path, mirror = cached / entry["file"], os.environ.get("UBQP_MIRROR")
     url = f"{mirror.rstrip('/')}/{entry['file']}" if mirror else entry["url"]
     try:
         cached.mkdir(parents=True, exist_ok=True)
-        with _quietly(pooch.get_logger()):
-            return Path(
-                pooch.retrieve(url, entry["sha256"], entry["file"], cached, None, _download)
-            )
+        if not (path.is_file() and _is_right(path.read_bytes(), entry)):
+            if not _is_right(content := _download(url), entry):
+                raise ValueError("the file received has the wrong SHA-256 checksum")
+            write_atomically(path, content)
     except (OSError, ValueError) as error:
         raise InputError(
             f"{name} could not be downloaded ({_cause(error)}). Save {url} as "
-            f"{cached / entry['file']}, or as {entry['file']} in a folder named by UBQP_DATA"
+            f"{path}, or as {entry['file']} in a folder named by UBQP_DATA"
         ) from error
+    return path
 
 
-@contextmanager
-def _quietly(logger: logging.Logger) -> Iterator[None]:
-    """Drop what this thread tells the logger meanwhile. Other threads are not affected."""
-    own = threading.get_ident()
-
-    def from_elsewhere(record: logging.LogRecord) -> bool:
-        return record.thread != own
-
-    logger.addFilter(from_elsewhere)
-    try:
-        yield
-    finally:
-        logger.removeFilter(from_elsewhere)
-
-
-def _download(url: str, path: str, _: object) -> None:
+def _download(url: str) -> bytes:
     """A busy server is asked again, after ever longer pauses."""
     import requests
     from requests.adapters import HTTPAdapter, Retry
@@ -86,7 +68,7 @@ def _download(url: str, path: str, _: object) -> None:
             session.mount(scheme, HTTPAdapter(max_retries=retry))
         response = session.get(url, timeout=TIMEOUT)
         response.raise_for_status()
-        Path(path).write_bytes(response.content)
+        return response.content
 
 
 def _cause(error: Exception) -> str:
@@ -102,4 +84,4 @@ def _cause(error: Exception) -> str:
         return "no connection"
     if isinstance(error, OSError):
         return f"the cache cannot be written: {error.strerror}"
-    return "the file received has the wrong SHA-256 checksum"
+    return str(error)
