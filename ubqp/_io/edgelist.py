@@ -49,7 +49,7 @@ def read_edges(table: Table, source: Source) -> Entries:
     elif names:
         notes.append(f"line {names.line} read as a header")
     terms, alike = _same_spelling(terms, stated=bool(options.format))
-    entries = Entries("edgelist", terms, notes + alike, weighted=len(columns) == 3, titles=titles)
+    entries = Entries(terms, "edgelist", notes + alike, weighted=len(columns) == 3, titles=titles)
     entries.of_a_graph = (
         bool(header and names_a_graph(header.fields)) or first.fields[-1][:1] == "{"
     )

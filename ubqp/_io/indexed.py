@@ -2,6 +2,7 @@
 
 import re
 from collections import deque
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -10,7 +11,7 @@ from ubqp._base.errors import InputError, check_size
 from ubqp._model.terms import Couplings
 
 from .numerals import fail
-from .source import Entries
+from .source import Ambiguous, Entries, Source
 from .table import COUNT, Row, Table, numeric
 
 
@@ -42,7 +43,7 @@ def entries(
     *,
     base: int = 1,
     widths: tuple[int, ...] = (3,),
-) -> Couplings:
+) -> Entries:
     """The rows below `header`, checked against what it promised. Zeros may go uncounted."""
     first = table.after(header)
     width = len(first.fields) if first and len(first.fields) in widths else widths[0]
@@ -60,7 +61,7 @@ def entries(
     return _numbered(table, header, values, n, base)
 
 
-def _numbered(table: Table, header: Row, values: np.ndarray, n: int, base: int) -> Couplings:
+def _numbered(table: Table, header: Row, values: np.ndarray, n: int, base: int) -> Entries:
     ends = values[:, :2]
     bad = (ends != np.rint(ends)) | (ends < base) | (ends >= n + base)
     if bad.any():
@@ -72,8 +73,9 @@ def _numbered(table: Table, header: Row, values: np.ndarray, n: int, base: int) 
             + (" (without its header, it would be an edge list)" if ends[k, side] == 0 else ""),
         )
     rows, cols = (ends[:, side].astype(np.int32) - base for side in (0, 1))
-    weights = values[:, 2].copy() if values.shape[1] == 3 else np.ones(len(values))
-    return Couplings(range(base, n + base), rows, cols, weights)
+    weighted = values.shape[1] == 3
+    weights = values[:, 2].copy() if weighted else np.ones(len(values))
+    return Entries(Couplings(range(base, n + base), rows, cols, weights), weighted=weighted)
 
 
 def _last_line(table: Table, header: Row) -> int:
@@ -84,22 +86,21 @@ def _miscount(line: int, promised: int, found: int) -> InputError:
     return fail(line, f"the header promises {promised} entries, and the file has {found}")
 
 
-def is_weighted(table: Table, header: Row) -> bool:
-    first = table.after(header)
-    return not first or len(first.fields) != 2
-
-
-def read_counted(table: Table, widths: tuple[int, ...] = (3,)) -> Entries:
+def counted(source: Source, widths: tuple[int, ...] = (3,)) -> Entries:
     """Gset, Biq Mac and MQLib: "n m", then m entries."""
+    table = source.table()
     header = first_numbers(table) or table.head[0]
     fields = header.fields[:2] if not numeric(header.fields[2:]) else header.fields
     n, m = counts(header, fields, "n m")
     titles = [row for row in table.head if row.line < header.line]
-    terms = entries(table, header, n, m, widths=widths)
-    return Entries("", terms, weighted=is_weighted(table, header), titles=titles)
+    return replace(entries(table, header, n, m, widths=widths), titles=titles)
 
 
-def read_qubist(table: Table, header: Row) -> Couplings:
+def gset(source: Source) -> Entries:
+    return replace(counted(source, (3, 2)), layout="gset")
+
+
+def read_qubist(table: Table, header: Row) -> Entries:
     """A header "n m", then m entries from 0; or from 1, if they never use 0 and do use n."""
     n, m = counts(header, header.fields, "n m")
     try:
@@ -135,13 +136,13 @@ def read_below_count(table: Table, top: Row, surely_a_list: bool) -> Entries:
         cause = "this may count the rows of a matrix, or the vertices of a list; remove the line"
         raise fail(top.line, cause)
     base = int(values[:, :2].min() > 0 and values[:, :2].max() >= n)
-    terms = _numbered(table, top, values, n, base)
     notes = [f"line {top.line} read as the number of variables"]
-    return Entries("edgelist", terms, notes, weighted=width == 3)
+    return replace(_numbered(table, top, values, n, base), layout="edgelist", notes=notes)
 
 
-def read_orlib(table: Table, index: int | None) -> tuple[Couplings, str]:
+def orlib(source: Source) -> Entries:
     """OR-Library: the number of problems, then a block "n m" and its entries for each."""
+    table, index = source.table(), source.options.index
     top = first_numbers(table) or table.head[0]
     (problems,) = counts(top, top.fields, "problems")
     if (index is None and problems != 1) or (index or 1) > problems:
@@ -156,7 +157,7 @@ def read_orlib(table: Table, index: int | None) -> tuple[Couplings, str]:
         raise fail(header.line, f"problem {block} goes on past the {m} entries that it promises")
     part = Table(table.text[: header.start] if header else table.text, table.decimal)
     part.delimiter = table.delimiter
-    return entries(part, this, n, m), f"problem {block} of {problems}"
+    return replace(entries(part, this, n, m), notes=[f"problem {block} of {problems}"])
 
 
 def _below_problem_line(text: str, decimal: str | None, tags: str) -> tuple[Table, Row]:
@@ -175,28 +176,39 @@ def _below_problem_line(text: str, decimal: str | None, tags: str) -> tuple[Tabl
     return table, next(table.rows())
 
 
-def read_qbsolv(text: str, decimal: str | None) -> Couplings:
-    table, header = _below_problem_line(text, decimal, "")
+def qbsolv(source: Source) -> Entries:
+    table, header = _below_problem_line(source.text, source.options.decimal, "")
     n, nodes, couplers = counts(header, header.fields[3:], "variables nodes couplers")
-    return entries(table, header, n, nodes + couplers, base=0)
+    found = entries(table, header, n, nodes + couplers, base=0)
+    repeats = len(found.terms.rows) - len(np.unique(found.terms.codes(directed=False)))
+    if repeats and source.options.format not in ("coo", "qubo"):
+        cause = f"couplers or nodes are repeated ({repeats}), which qbsolv forbids"
+        raise Ambiguous(cause, flags=("--format coo to add them up",))
+    return found
 
 
-def read_dimacs(text: str, decimal: str | None) -> Entries:
-    text = re.sub(r"(?i)\n[ \t]*[dvxn][ \t][^\n]*", "\n", text)  # lines that give no edge
-    table, header = _below_problem_line(text, decimal, "ea")
+def dimacs(source: Source) -> Entries:
+    text = re.sub(r"(?i)\n[ \t]*[dvxn][ \t][^\n]*", "\n", source.text)  # lines that give no edge
+    table, header = _below_problem_line(text, source.options.decimal, "ea")
     if " ".join(header.fields[1:2]).lower() not in ("edge", "edges", "col", "clq", "sp"):
         raise fail(header.line, "expected 'p edge n m': only DIMACS graphs are read")
     n, m = counts(header, header.fields[2:], "n m")
     doubled = len(re.findall(r"\n[ \t]*[0-9]", table.text)) == 2 * m  # m may count edges, not lines
-    terms = entries(table, header, n, 2 * m if doubled else m, widths=(2, 3))
-    forward = terms.rows.astype(np.int64) * n + terms.cols
-    if doubled and not np.isin(terms.cols.astype(np.int64) * n + terms.rows, forward).all():
+    found = entries(table, header, n, 2 * m if doubled else m, widths=(2, 3))
+    terms = found.terms
+    backward = terms._replace(rows=terms.cols, cols=terms.rows)
+    if doubled and not np.isin(backward.codes(directed=True), terms.codes(directed=True)).all():
         raise _miscount(table.line_of(header, m + 1), m, 2 * m)
-    return Entries("dimacs", terms, weighted=is_weighted(table, header))
+    if re.search(r"(?i)\n[ \t]*n[ \t]", source.text):
+        if not source.options.format:
+            raise Ambiguous("its vertices have weights, which a cut leaves out", "dimacs")
+        found.notes.append("the vertices' weights dropped")
+    return replace(found, layout="dimacs")
 
 
-def read_market(table: Table, *, mirror: bool) -> Entries:
-    """Matrix Market. If `mirror`, a symmetric matrix comes back with both of its triangles."""
+def market(source: Source) -> Entries:
+    """Matrix Market. As a QUBO, a symmetric matrix comes back with both of its triangles."""
+    table, mirror = source.table(), source.options.format in ("qubo", "coo")
     banner = re.search(r"(?i)%%MatrixMarket[ \t]+matrix((?:[ \t]+[a-z-]+){3})", table.text[:9999])
     layout, field, symmetry = banner[1].lower().split() if banner else ("", "", "")
     if (
@@ -210,7 +222,7 @@ def read_market(table: Table, *, mirror: bool) -> Entries:
     if n != columns:
         raise fail(header.line, f"the matrix is {n} x {columns}; it must be square")
     if m:
-        terms = entries(table, header, n, m[0], widths=(2,) if field == "pattern" else (3,))
+        terms = entries(table, header, n, m[0], widths=(2,) if field == "pattern" else (3,)).terms
     else:
         values = table.numbers(table.after(header), 1, "one number")[:, 0]
         if len(values) != (promised := n * n if symmetry == "general" else n * (n + 1) // 2):
@@ -218,17 +230,15 @@ def read_market(table: Table, *, mirror: bool) -> Entries:
         cols, rows = np.divmod(np.arange(n * n), n) if symmetry == "general" else np.triu_indices(n)
         terms = Couplings(range(1, n + 1), rows, cols, values)
     terms = mirrored(terms) if mirror and symmetry == "symmetric" else terms
-    return Entries("mtx", terms, weighted=field != "pattern")
+    return Entries(terms, "mtx", weighted=field != "pattern")
 
 
 def mirrored(terms: Couplings) -> Couplings:
     """The symmetric matrix of which `terms` lists one triangle."""
     labels, rows, cols, weights = terms
-    if (rows < cols).any() and (rows > cols).any():
-        codes = np.minimum(rows, cols).astype(np.int64) * len(labels) + np.maximum(rows, cols)
-        if len(both := np.intersect1d(codes[rows < cols], codes[rows > cols])):
-            i, j = (labels[k] for k in divmod(int(both[0]), len(labels)))
-            raise InputError(f"entries {i} {j} and {j} {i} are both listed; this format takes one")
+    if (rows < cols).any() and (rows > cols).any() and len(both := terms.both_ways()):
+        i, j = (labels[k] for k in divmod(int(both[0]), len(labels)))
+        raise InputError(f"entries {i} {j} and {j} {i} are both listed; this format takes one")
     off = rows != cols
     return Couplings(
         labels, np.r_[rows, cols[off]], np.r_[cols, rows[off]], np.r_[weights, weights[off]]

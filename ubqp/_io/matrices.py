@@ -247,9 +247,8 @@ def read_dense(table: Table, header: bool | None) -> Entries:
         raise fail((names or first).line, "a label occurs twice")
     if names and labels != [str(k) for k in range(len(values))]:
         terms = terms._replace(labels=labels)
-    return Entries(
-        "matrix", terms, titles=[r for r in table.head if r.line < (names or first).line]
-    )
+    titles = [row for row in table.head if row.line < (names or first).line]
+    return Entries(terms, "matrix", titles=titles)
 
 
 def _in_order_of_columns(names: Row, rows: list[Row]) -> list[Row]:

@@ -57,8 +57,7 @@ def cut_of(entries: Entries, format: str | None, sense: str) -> Problem:
 
 
 def _without_repeats(terms: Couplings) -> tuple[Couplings, int]:
-    codes = terms.rows.astype(np.int64) * len(terms.labels) + terms.cols
-    once = np.unique(codes, return_index=True)[1]
+    once = np.unique(terms.codes(directed=True), return_index=True)[1]
     proper = terms.rows != terms.cols
     kept = Couplings(terms.labels, terms.rows[once], terms.cols[once], terms.weights[once])
     return kept, int(proper.sum() - proper[once].sum())

@@ -3,18 +3,16 @@
 import re
 from dataclasses import replace
 
-import numpy as np
-
 from ubqp._base.errors import InputError
 from ubqp._model.headers import ends_of, names_a_graph
 from ubqp._model.problem import Problem
-from ubqp._model.terms import Couplings
 
 from . import indexed
 from .edgelist import read_edges
 from .fields import fields_as_loops
 from .formats import VARTYPE
 from .guess import SUFFIXES, guess_layout
+from .indexed import counted, dimacs, gset, market, orlib, qbsolv
 from .libraries import gml, graphml
 from .matrices import is_numpy, read_binary, read_dense
 from .numerals import fail
@@ -24,7 +22,8 @@ from .qplib import qplib
 from .source import Ambiguous, Entries, Source
 from .table import COUNT, Table
 
-__all__ = ["dimod_model", "gml", "graphml", "lp", "mps", "qplib"]  # these have files of their own
+# These have files of their own.
+__all__ = ["counted", "dimod_model", "gml", "graphml", "lp", "mps", "orlib", "qbsolv", "qplib"]
 
 _COEFFICIENT = r"[-+(]*[.0-9][-+.,0-9ej)]*"
 _PAULI = re.compile(
@@ -36,51 +35,9 @@ def saved(source: Source) -> Problem:
     return Problem._from_saved(source.data)
 
 
-def counted(source: Source) -> Entries:
-    return indexed.read_counted(source.table())
-
-
-def gset(source: Source) -> Entries:
-    return replace(indexed.read_counted(source.table(), (3, 2)), layout="gset")
-
-
-def orlib(source: Source) -> Entries:
-    terms, which = indexed.read_orlib(source.table(), source.options.index)
-    return Entries("orlib", terms, [which])
-
-
-def market(source: Source) -> Entries:
-    as_qubo = source.options.format in ("qubo", "coo")
-    return indexed.read_market(source.table(), mirror=as_qubo)
-
-
-def dimacs(source: Source) -> Entries:
-    entries = indexed.read_dimacs(source.text, source.options.decimal)
-    if re.search(r"(?i)\n[ \t]*n[ \t]", source.text):
-        if not source.options.format:
-            raise Ambiguous("its vertices have weights, which a cut leaves out", "dimacs")
-        entries.notes.append("the vertices' weights dropped")
-    return entries
-
-
-def qbsolv(source: Source) -> Entries:
-    terms = indexed.read_qbsolv(source.text, source.options.decimal)
-    repeats = len(terms.rows) - len(np.unique(_pairs(terms)))
-    if repeats and source.options.format not in ("coo", "qubo"):
-        cause = f"couplers or nodes are repeated ({repeats}), which qbsolv forbids"
-        raise Ambiguous(cause, flags=("--format coo to add them up",))
-    return Entries("qbsolv", terms)
-
-
-def _pairs(terms: Couplings) -> np.ndarray:
-    """A number for each entry, which is the same for i j and j i."""
-    _, rows, cols, _ = terms
-    return np.minimum(rows, cols).astype(np.int64) << 32 | np.maximum(rows, cols)
-
-
 def matrix(source: Source) -> Entries:
     if is_numpy(source.data):
-        return Entries("matrix", read_binary(source.data))
+        return Entries(read_binary(source.data), "matrix")
     return read_dense(source.table(), source.options.header)
 
 
@@ -142,13 +99,13 @@ def _couplings(table: Table, source: Source) -> Entries:
     top = None if ends_of(table.head[0].fields) else indexed.first_numbers(table)
     if top and len(top.fields) == 2 and all(map(COUNT.fullmatch, top.fields)):
         titles = [row for row in table.head if row.line < top.line]
-        return Entries("ising", indexed.read_qubist(table, top), titles=titles)
+        return replace(indexed.read_qubist(table, top), layout="ising", titles=titles)
     return _coefficients(table, source, "ising")
 
 
 def ising(source: Source) -> Entries:
     if is_numpy(source.data):
-        return Entries("matrix", read_binary(source.data), ["J[i, j] and J[j, i] both count"])
+        return Entries(read_binary(source.data), "matrix", ["J[i, j] and J[j, i] both count"])
     if (vartype := _vartype(source)) == "BINARY":
         raise InputError("its vartype is BINARY, so it is no Ising model; give --format coo")
     table = source.table()
@@ -161,9 +118,7 @@ def ising(source: Source) -> Entries:
             raise
         entries = _coefficients(rewritten[0], source, "ising")
         entries.notes.append(rewritten[1])
-    _, rows, cols, _ = entries.terms
-    pairs = _pairs(entries.terms)
-    both = len(np.intersect1d(pairs[rows < cols], pairs[rows > cols]))
+    both = len(entries.terms.both_ways())
     if both and not vartype and source.options.format != "ising-sum":  # dimod adds them up
         cause = (
             f"couplings are listed in both directions ({both}); list each once, or to count both"

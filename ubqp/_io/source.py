@@ -50,12 +50,13 @@ class Source:
 class Entries:
     """The numbers of a file, before they are given a meaning.
 
-    `layout` names what was read, and `meaning` is set where the file itself overrules its format.
-    `of_a_graph` says that the content states a graph, and `titles` are the rows passed over.
+    `layout` names what was read, by default as the format does. `meaning` is set where the file
+    itself overrules its format. `of_a_graph` says that the content states a graph, and `titles`
+    are the rows passed over.
     """
 
-    layout: str
     terms: Couplings
+    layout: str = ""
     notes: list[str] = field(default_factory=list)
     meaning: str | None = None
     weighted: bool = True

@@ -29,6 +29,18 @@ class Couplings(NamedTuple):
     cols: np.ndarray
     weights: np.ndarray
 
+    def codes(self, *, directed: bool) -> np.ndarray:
+        """i n + j for each entry. Unless `directed`, i is the lesser of its ends."""
+        i, j = self.rows, self.cols
+        if not directed:
+            i, j = np.minimum(i, j), np.maximum(i, j)
+        return i.astype(np.int64) * len(self.labels) + j
+
+    def both_ways(self) -> np.ndarray:
+        """The codes of the pairs that are listed as i j and as j i."""
+        codes = self.codes(directed=False)
+        return np.intersect1d(codes[self.rows < self.cols], codes[self.rows > self.cols])
+
 
 def pair_terms(
     entries: Iterable[tuple[Any, Any]], name: str, labels: Iterable[Hashable] = ()
