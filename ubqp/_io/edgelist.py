@@ -37,19 +37,19 @@ def read_edges(table: Table, source: Source) -> Entries:
     width = len((names or first).fields)
     attributes = Attributes("weight" if options.weight is None else options.weight)
     terms = _body(table, first, columns, width, attributes)
-    notes = attributes.notes()
+    attributes.check()
     _check_comments(table, first, terms.labels, columns, width)
     second = table.after(first) if options.header is None and not header else None
     if second and _is_header(table, first, terms, source.suffix):
         names, terms = first, _body(table, second, columns, width, attributes)
     for row in [*titles, *([names] if names and not options.header else [])]:
         _check_no_edge(table, row, names, terms.labels, options.header)
+    terms, notes = _same_spelling(terms, stated=bool(options.format))
     if header:
-        notes.append(f"columns {', '.join(repr(header.fields[k]) for k in columns)}")
+        notes.insert(0, f"columns {', '.join(repr(header.fields[k]) for k in columns)}")
     elif names:
-        notes.append(f"line {names.line} read as a header")
-    terms, alike = _same_spelling(terms, stated=bool(options.format))
-    entries = Entries(terms, "edgelist", notes + alike, weighted=len(columns) == 3, titles=titles)
+        notes.insert(0, f"line {names.line} read as a header")
+    entries = Entries(terms, "edgelist", notes, weighted=len(columns) == 3, titles=titles)
     entries.of_a_graph = (
         bool(header and names_a_graph(header.fields)) or first.fields[-1][:1] == "{"
     )
@@ -180,8 +180,6 @@ def _row_by_row(
 
 def _as_integers(labels: list[str]) -> np.ndarray | None:
     """Labels are numbers if all are plain integers: "007" and "1.10" stay as they are."""
-    if all(map(_INTEGER.fullmatch, labels)):
-        return np.array([int(label) for label in labels])
     if all(
         _INTEGER.fullmatch(v) or (_WHOLE.fullmatch(v) and float(v).is_integer()) for v in labels
     ):
@@ -215,7 +213,7 @@ def _weight(table: Table, field: str, line: int, attributes: Attributes) -> floa
             field = repr(attributes.weight_in(ast.literal_eval(re.sub(r"np\.\w+\(", "(", field))))
         except (ValueError, SyntaxError, AttributeError, TypeError, RecursionError, MemoryError):
             raise fail(line, f"{field[:40]!r} is not a dict of edge attributes") from None
-    return table.number(field, line)
+    return table.marks.number(field, line)
 
 
 def _check_comments(

@@ -238,7 +238,7 @@ def read_dense(table: Table, header: bool | None) -> Entries:
             rows = _in_order_of_columns(names, rows)
             if labels != (sides := [row.fields[0] for row in rows]):
                 labels = [normalize("NFC", label) for label in sides]
-        values = np.array([[table.number(v, row.line) for v in row.fields[1:]] for row in rows])
+        values = np.array([[table.marks.number(v, r.line) for v in r.fields[1:]] for r in rows])
         table.marks.check()
     else:
         values = table.numbers(first, width, f"{width} numbers")
@@ -276,7 +276,7 @@ def _blame_labelled(table: Table) -> None:
         raise fail(names.line, f"this is no matrix; for {LIST_HINT}")
     for row in body:
         for cell in row.fields[1:]:
-            table.number(cell, row.line)
+            table.marks.number(cell, row.line)
     for row in body:
         if len(row.fields) - 1 != len(body):
             cause = (

@@ -3,7 +3,7 @@
 import re
 
 from ubqp._base.errors import InputError
-from ubqp._model.terms import LARGEST
+from ubqp._model.reals import EXACT, LARGEST
 
 # Fortran's exponent D needs a sign or a point, since 1d2 is more likely a label.
 NUMBER = re.compile(
@@ -16,16 +16,10 @@ _THOUSANDS = re.compile(
     r"[-+\u2212]?[1-9][0-9]{0,2}([., '])[0-9]{3}(\1[0-9]{3})*((?!\1)[.,][0-9]+)?"
 )
 _LONG_INTEGER = re.compile(r"(?<![^\s+*:=<>\[-])([0-9]{16,150})(?:\.0*)?(?![^\s\]])")
-EXACT = 2.0**53  # float64 holds every integer up to here
 
 
 def fail(line: int, cause: str) -> InputError:
     return InputError(f"line {line}: {cause}")
-
-
-def as_float(number: str) -> float:
-    """Of a NUMBER whose point or comma marks decimals."""
-    return float(number.translate(_AS_PYTHON_HAS_IT))
 
 
 def check_integers(text: str, line: int = 1) -> None:
@@ -69,11 +63,11 @@ class Marks:
             self._first.setdefault(mark, (line, field))
             if not _GROUPED.fullmatch(field):
                 self._sure.add(mark)
-        value = as_float(field)
+        value = float(written := field.translate(_AS_PYTHON_HAS_IT))
         if abs(value) > LARGEST:
             raise fail(line, f"{field[:40]} is beyond the limit of {LARGEST:g}")
         if abs(value) >= EXACT:
-            check_integers(field.translate(_AS_PYTHON_HAS_IT), line)
+            check_integers(written, line)
         return value
 
     def check(self) -> None:

@@ -10,7 +10,8 @@ from scipy import sparse
 from ubqp._base.errors import check_size
 from ubqp._model.constraints import matrix_rows
 from ubqp._model.problem import Problem
-from ubqp._model.terms import LARGEST, Couplings
+from ubqp._model.reals import LARGEST
+from ubqp._model.terms import Couplings
 
 from .numerals import fail
 from .source import Source
@@ -43,7 +44,7 @@ class _Lines:
         with suppress(ValueError):
             if self.infinity is not None and abs(float(field)) >= self.infinity:
                 return math.copysign(math.inf, float(field))
-        return self.table.number(field, self.line)
+        return self.table.marks.number(field, self.line)
 
     def count(self, what: str) -> int:
         row = self.take(what)

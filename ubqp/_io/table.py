@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .numerals import EXACT, NUMBER, Marks, fail
+from ubqp._model.reals import EXACT
+
+from .numerals import NUMBER, Marks, fail
 
 COUNT = re.compile(r"\+?[0-9]{1,30}(\.0*)?")
 COMMENTS = ("#", "%", "//")
@@ -74,9 +76,6 @@ class Table:
         """The line of the k-th row from `first`."""
         return next(islice(self.rows(first), k, None)).line
 
-    def number(self, field: str, line: int) -> float:
-        return self.marks.number(field, line)
-
     def plain_numbers(self, first: Row) -> np.ndarray | None:
         """All rows from `first` by NumPy's fast reader, if they are regular and plainly written."""
         text = self.text[first.start :]
@@ -130,7 +129,7 @@ class Table:
             for line, fields, _ in self.rows(first):
                 if len(fields) != width:
                     raise fail(line, f"expected {expected}, found {' '.join(fields)[:60]!r}")
-                yield from (self.number(field, line) for field in fields)
+                yield from (self.marks.number(field, line) for field in fields)
 
         values = np.fromiter(cells(), float).reshape(-1, width)
         self.marks.check()

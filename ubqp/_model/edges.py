@@ -142,7 +142,7 @@ def _listed(
         entries.append(((u, v), value))
         if not (stated or multigraph):
             bare.append((u, v))
-    attributes.notes()
+    attributes.check()
     terms = pair_terms(entries, "the graph", labels)
     for (u, v), count in Counter(bare).items():
         if count > 1 and u != v:
@@ -184,7 +184,7 @@ class Attributes:
                 self.others.add(str(key))
         return 1
 
-    def notes(self) -> list[str]:
+    def check(self) -> None:
         """Refuses edges that would count as 1, though their weights may have another name."""
         others = sorted(self.others)
         known = f"; they have {', '.join(map(repr, others))}" if others else ""
@@ -195,7 +195,6 @@ class Attributes:
                 f"{self.lacking} edges have no {self.name!r}{known}. Give weight={others[0]!r} "
                 "(--weight) to use that, or weight=False (--no-weight) to count each edge as 1"
             )
-        return []
 
 
 class DirectionsDiffer(InputError):

@@ -15,9 +15,7 @@ EXACT = 2**53  # float64 holds every integer up to this
 
 def real_array(values: Any, name: str) -> np.ndarray:
     """A float64 copy of `values`, which must all be finite real numbers."""
-    if np.ma.is_masked(values):
-        raise InputError(f"{name} has masked entries; fill them first")
-    array = _as_array(values, name)
+    array = as_array(values, name)
     if array.dtype.kind not in "biuf":
         if array.dtype.kind == "c":
             raise InputError(f"{name} is complex; only real numbers are accepted")
@@ -50,7 +48,10 @@ def real_array(values: Any, name: str) -> np.ndarray:
     return array
 
 
-def _as_array(values: Any, name: str) -> np.ndarray:
+def as_array(values: Any, name: str) -> np.ndarray:
+    """In its own type, if NumPy can read that."""
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries; fill them first")
     try:
         try:
             return np.asarray(values)

@@ -15,7 +15,7 @@ from ubqp._base.errors import InputError
 
 from .constraints import Row, as_list, matrix_rows
 from .foreign import is_dict, require_array, type_name, with_labels
-from .reals import real_array
+from .reals import as_array, real_array
 from .written import FLOATS, Number
 
 ACCEPTED = "a matrix or a DataFrame, a vector or a dict for one row, or a list of such rows"
@@ -146,12 +146,7 @@ def _number(value: Any, name: str, infinite: bool) -> Number:
 
 
 def _as_array(values: Any, name: str) -> np.ndarray:
-    """In its own type, if NumPy can read that."""
+    """A tensor keeps its type, which it would lose on the way through lists."""
     if hasattr(values, "detach"):  # a tensor may need gradients, be sparse, or lie on a device
         values = values.detach().cpu().to_dense()
-    if np.ma.is_masked(values):
-        return real_array(values, name)
-    try:
-        return np.asarray(values)
-    except (TypeError, ValueError, RuntimeError):
-        return real_array(values, name)
+    return as_array(values, name)

@@ -13,7 +13,6 @@ from ubqp._base.errors import InputError, check_size
 
 from .foreign import is_dict, require_array, with_labels
 from .reals import EXACT, check_sums
-from .reals import LARGEST as LARGEST
 from .reals import real_array as real_array
 
 ACCEPTED = "a square array, sparse matrix or DataFrame of real numbers, or a dict keyed by pairs"
