@@ -393,4 +393,5 @@ def test_the_manual_lists_the_table_of_formats():
         suffixes = ", ".join(f"`{suffix}`" for suffix in entry.suffixes)
         sense = "" if entry.meaning == "own" else f", {entry.sense}imised"
         meaning = MEANINGS[entry.meaning][0].upper() + MEANINGS[entry.meaning][1:] + sense
-        assert f"| `{entry.name}` | {suffixes} | {entry.layout} | {meaning} |" in page
+        start, end = f"| `{entry.name}` | {suffixes} | ", f" | {meaning} |"
+        assert any(row.startswith(start) and row.endswith(end) for row in page.splitlines())

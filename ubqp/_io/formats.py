@@ -1,7 +1,7 @@
 """Every format, once: how it is recognised, how it is read and what it means.
 
-Detection, `--format`, the messages and the table in docs/formats.md all come from here. Readers
-are named, not imported, so that `ubqp --help` loads no NumPy.
+Detection, `--format` and the messages all come from here, and docs/formats.md describes each
+layout. Readers are named, not imported, so that `ubqp --help` loads no NumPy.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,6 @@ class Format:
     """
 
     name: str
-    layout: str
     reader: str
     meaning: str
     sense: str
@@ -41,141 +40,47 @@ _SKIP = r"(?:[ \t]*(?:[!%#].*)?\n)*+"  # blank lines and comments
 _REST = r"(?:[ \t].*)?\n"  # of a line, after its first word
 _GRAPHS = ("mtx", "dimacs")
 
+# How a text declares its format
+_MARKET = r"(?m)^[ \t]*%%MatrixMarket"
+_QBSOLV = r"(?m)^[ \t]*p[ \t]+qubo[ \t]+\S+[ \t]"
+_DIMACS = r"(?m)^[ \t]*p[ \t]+(?!w?cnf)[a-z]+[ \t]+[0-9]+[ \t]+[0-9]"
+_GRAPHML = r"<graphml[\s>]"
+_GML = r"(?m)^[ \t]*graph\s*+\[\s*+\w+\s"
+_QS = rf"{OFFSET}.*\n{_SKIP}[ \t]*[0-9]+[ \t]+[0-9]+[ \t]*$"
+_QPLIB = (
+    rf"\A{_SKIP}.+\n{_SKIP}[ \t]*[LDCQ][CBMIG][NBLDCQ]{_REST}"
+    rf"{_SKIP}[ \t]*m(in|ax)imi[sz]e{_REST}{_SKIP}[ \t]*[0-9]"
+)
+_BQM = r'"type"\s*:\s*"BinaryQuadraticModel"'
+_LP = (
+    r"(?ms)\A(\s*\\[^\n]*\n)*+\s*m(in|ax)(imi[sz]e|imum)?\b"
+    r".*^[ \t]*(end|subject to|st|s\.t\.|bounds|binar(y|ies))[ \t]*$"
+)
+_MPS = r"(?m)^ROWS[ \t]*\n(?:\*.*\n|\s)*+[NLGE][ \t]"
+
 _ALL = (
-    Format("ubqp", "What `problem.save` writes", "saved", "own", "min"),
-    Format(
-        "gset",
-        "`n m`, then `i j w`, from 1 (also rudy)",
-        *("gset", "cut", "max"),
-        suffixes=(".gset", ".mc", ".rud"),
-    ),
-    Format(
-        "mtx",
-        "Matrix Market",
-        *("market", "cut", "max"),
-        suffixes=(".mtx",),
-        declared=r"(?m)^[ \t]*%%MatrixMarket",
-    ),
-    Format(
-        "qbsolv",
-        "`p qubo ...`, then `i j w`, from 0",
-        *("qbsolv", "qubo", "min"),
-        suffixes=(".qubo",),
-        declared=r"(?m)^[ \t]*p[ \t]+qubo[ \t]+\S+[ \t]",
-    ),
-    Format(
-        "dimacs",
-        "`p edge n m`, then `e i j`",
-        *("dimacs", "cut", "max"),
-        suffixes=(".col", ".clq"),
-        declared=r"(?m)^[ \t]*p[ \t]+(?!w?cnf)[a-z]+[ \t]+[0-9]+[ \t]+[0-9]",
-    ),
-    Format(
-        "edgelist",
-        "Two labels and perhaps a weight in each row",
-        *("edge_list", "cut", "max"),
-        suffixes=(".edgelist", ".edges"),
-    ),
-    Format(
-        "graphml",
-        "GraphML, through networkx",
-        *("graphml", "cut", "max"),
-        suffixes=(".graphml",),
-        declared=r"<graphml[\s>]",
-    ),
-    Format(
-        "gml",
-        "GML, through networkx",
-        *("gml", "cut", "max"),
-        suffixes=(".gml",),
-        declared=r"(?m)^[ \t]*graph\s*+\[\s*+\w+\s",
-    ),
-    Format(
-        "multigraph",
-        "Gset's, Matrix Market, DIMACS or an edge list",
-        *("any_graph", "multicut", "max"),
-        borrows=_GRAPHS,
-    ),
-    Format(
-        "graph",
-        "A matrix: delimited text, `.npy`, or SciPy's `.npz`",
-        *("matrix", "cut", "max"),
-        borrows=_GRAPHS,
-    ),
-    Format(
-        "biqmac",
-        "`n m`, then one triangle of a symmetric Q, from 1",
-        *("counted", "triangle", "min"),
-        suffixes=(".sparse",),
-    ),
-    Format("mqlib", "As `biqmac`", "counted", "triangle", "max"),
-    Format(
-        "orlib",
-        "The number of problems, then blocks as in `biqmac`; `--index` picks one",
-        *("orlib", "triangle", "max"),
-    ),
-    Format(
-        "qs",
-        "QOBLIB's: as `biqmac`, plus the constant of `# ObjectiveOffset`",
-        *("counted", "triangle", "min"),
-        suffixes=(".qs",),
-        declared=rf"{OFFSET}.*\n{_SKIP}[ \t]*[0-9]+[ \t]+[0-9]+[ \t]*$",
-    ),
-    Format(
-        "qplib",
-        "QPLIB's, with binary variables and linear constraints",
-        *("qplib", "own", "min"),
-        suffixes=(".qplib",),
-        declared=(
-            rf"\A{_SKIP}.+\n{_SKIP}[ \t]*[LDCQ][CBMIG][NBLDCQ]{_REST}"
-            rf"{_SKIP}[ \t]*m(in|ax)imi[sz]e{_REST}{_SKIP}[ \t]*[0-9]"
-        ),
-    ),
-    Format(
-        "coo",
-        "A list of the entries of Q, as dimod writes it; as `ising` with `vartype=SPIN`",
-        *("coo", "qubo", "min"),
-        suffixes=(".coo",),
-        declared=VARTYPE,
-        borrows=(*_GRAPHS, "qbsolv"),
-    ),
-    Format(
-        "qubo",
-        "A matrix, or Matrix Market",
-        *("matrix", "qubo", "min"),
-        borrows=(*_GRAPHS, "qbsolv", "coo"),
-    ),
-    Format(
-        "ising",
-        "`i j J`, and fields `i i h`, perhaps below Qubist's `n m`, from 0. Or `.npy`, `.npz`",
-        *("ising", "ising", "min"),
-        suffixes=(".qh", ".ising"),
-    ),
-    Format("ising-sum", "As `ising`, where `i j` and `j i` both count", "ising", "ising", "min"),
-    Format(
-        "bqm",
-        "dimod's saved model, binary or JSON, through dimod",
-        *("dimod_model", "own", "min"),
-        suffixes=(".bqm",),
-        declared=r'"type"\s*:\s*"BinaryQuadraticModel"',
-    ),
-    Format(
-        "lp",
-        "CPLEX's LP format, with binary variables and linear constraints, through HiGHS",
-        *("lp", "own", "min"),
-        suffixes=(".lp",),
-        declared=(
-            r"(?ms)\A(\s*\\[^\n]*\n)*+\s*m(in|ax)(imi[sz]e|imum)?\b"
-            r".*^[ \t]*(end|subject to|st|s\.t\.|bounds|binar(y|ies))[ \t]*$"
-        ),
-    ),
-    Format(
-        "mps",
-        "MPS, free or fixed, likewise",
-        *("mps", "own", "min"),
-        suffixes=(".mps", ".qps"),
-        declared=r"(?m)^ROWS[ \t]*\n(?:\*.*\n|\s)*+[NLGE][ \t]",
-    ),
+    Format("ubqp", "saved", "own", "min"),
+    Format("gset", "gset", "cut", "max", (".gset", ".mc", ".rud")),
+    Format("mtx", "market", "cut", "max", (".mtx",), _MARKET),
+    Format("qbsolv", "qbsolv", "qubo", "min", (".qubo",), _QBSOLV),
+    Format("dimacs", "dimacs", "cut", "max", (".col", ".clq"), _DIMACS),
+    Format("edgelist", "edge_list", "cut", "max", (".edgelist", ".edges")),
+    Format("graphml", "graphml", "cut", "max", (".graphml",), _GRAPHML),
+    Format("gml", "gml", "cut", "max", (".gml",), _GML),
+    Format("multigraph", "any_graph", "multicut", "max", borrows=_GRAPHS),
+    Format("graph", "matrix", "cut", "max", borrows=_GRAPHS),
+    Format("biqmac", "counted", "triangle", "min", (".sparse",)),
+    Format("mqlib", "counted", "triangle", "max"),
+    Format("orlib", "orlib", "triangle", "max"),
+    Format("qs", "counted", "triangle", "min", (".qs",), _QS),
+    Format("qplib", "qplib", "own", "min", (".qplib",), _QPLIB),
+    Format("coo", "coo", "qubo", "min", (".coo",), VARTYPE, borrows=(*_GRAPHS, "qbsolv")),
+    Format("qubo", "matrix", "qubo", "min", borrows=(*_GRAPHS, "qbsolv", "coo")),
+    Format("ising", "ising", "ising", "min", (".qh", ".ising")),
+    Format("ising-sum", "ising", "ising", "min"),
+    Format("bqm", "dimod_model", "own", "min", (".bqm",), _BQM),
+    Format("lp", "lp", "own", "min", (".lp",), _LP),
+    Format("mps", "mps", "own", "min", (".mps", ".qps"), _MPS),
 )
 FORMATS = {entry.name: entry for entry in _ALL}
 
