@@ -13,7 +13,6 @@ from ubqp._base.errors import InputError, check_size
 
 from .foreign import is_dict, require_array, with_labels
 from .reals import EXACT, check_sums
-from .reals import LARGEST as LARGEST
 from .reals import real_array as real_array
 
 ACCEPTED = "a square array, sparse matrix or DataFrame of real numbers, or a dict keyed by pairs"
@@ -28,6 +27,18 @@ class Couplings(NamedTuple):
     rows: np.ndarray
     cols: np.ndarray
     weights: np.ndarray
+
+    def codes(self, *, directed: bool) -> np.ndarray:
+        """i n + j for each entry. Unless `directed`, i is the lesser of its ends."""
+        i, j = self.rows, self.cols
+        if not directed:
+            i, j = np.minimum(i, j), np.maximum(i, j)
+        return i.astype(np.int64) * len(self.labels) + j
+
+    def both_ways(self) -> np.ndarray:
+        """The codes of the pairs that are listed as i j and as j i."""
+        codes = self.codes(directed=False)
+        return np.intersect1d(codes[self.rows < self.cols], codes[self.rows > self.cols])
 
 
 def pair_terms(
