@@ -26,16 +26,6 @@ def test_packed_scores_equal_a_plain_sum(seed, largest, unit):
     assert packed.scorer(n, i, j, w)(bits) == pytest.approx(w @ (S[i] * S[j]), abs=1e-12 * largest)
 
 
-@pytest.mark.parametrize("rank", [1, 2, 7, 40, 300])
-def test_the_integer_shortcut_changes_no_sign(rank):
-    F = Point.from_factor(np.random.default_rng(rank).standard_normal((400, rank))).F
-    quick, plain = (  # a diagonal too small to matter turns the shortcut off
-        signs.Signs(Point(F, np.full(400, d))).draw(40, np.random.default_rng(0))
-        for d in (0, 1e-40)
-    )
-    assert np.array_equal(quick, plain)
-
-
 @given(st.floats(-1, 1))
 def test_the_exact_mean_is_arcsin(x):
     assert mean_rounding(np.ones(1), np.array([x])) == pytest.approx(

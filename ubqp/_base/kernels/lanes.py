@@ -134,23 +134,6 @@ def fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
     return _call(builder, name, c.type, _spread(builder, a, c.type.count), b, c)
 
 
-@_operation(lambda a, b, c: c(c.dtype, b, c))
-def pair_fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    """c plus the dot product of a and b, where each int32 of the scalar a and of b is two int16."""
-    count = c.type.count
-    short, long = (ir.VectorType(ir.IntType(bits), 2 * count) for bits in (16, 32))
-    factors = _spread(builder, a, count), b
-    products = builder.mul(*(builder.sext(builder.bitcast(x, short), long) for x in factors))
-    halves = (_shuffle(builder, products, list(range(k, 2 * count, 2))) for k in (0, 1))
-    return builder.add(builder.add(*halves), c)
-
-
-@_operation(types.uint32)
-def least_unsigned(builder: Any, lanes: Any) -> Any:
-    """The least of int32 lanes, read as unsigned."""
-    return _call(builder, f"llvm.vector.reduce.umin.v{lanes.type.count}i32", I32, lanes)
-
-
 @_operation(lambda lanes: lanes.dtype(lanes))
 def total(builder: Any, lanes: Any) -> Any:
     """The sum of the lanes."""
@@ -160,8 +143,8 @@ def total(builder: Any, lanes: Any) -> Any:
 @_operation(types.uint64)
 def less_bits(builder: Any, a: Any, b: Any) -> Any:
     """An integer whose bit k says whether a[k] < b[k]."""
-    compare = builder.icmp_signed if a.type.element == I32 else builder.fcmp_ordered
-    return builder.zext(builder.bitcast(compare("<", a, b), ir.IntType(a.type.count)), I64)
+    less = builder.fcmp_ordered("<", a, b)
+    return builder.zext(builder.bitcast(less, ir.IntType(a.type.count)), I64)
 
 
 @_operation(lambda a, b, yes, no: yes(a, b, yes, no))
