@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
-from .objective import LARGEST, SCALE, Terms, exact_sum
+from .objective import LARGEST, SCALE, Terms, exact_sum, symmetric
 from .rejected import require
 
 RISK = 1e-12
@@ -27,8 +27,9 @@ def probable_bound(terms: Terms, y: np.ndarray, steps: int, anchored: bool) -> F
     require(0 < steps <= MOST_STEPS, "its number of steps is out of range")
     y = y + UNDERFLOW * np.bincount(np.r_[terms.i, terms.j], minlength=n)
     bound = exact_sum(y)
-    upper = sparse.csr_array((terms.w, (terms.i, terms.j)), shape=(n, n))
-    A = upper + upper.T  # 2 SCALE times the true matrix: dividing it could round
+    A = symmetric(
+        n, terms.i, terms.j, terms.w
+    )  # 2 SCALE times the true matrix: dividing it could round
     y = 2 * SCALE * np.r_[y[:-1], y[-1] + NUDGE * y.max() * anchored]
     strength = np.maximum(abs(A).sum(axis=1), y)
     root = sparse.diags_array(np.where(strength > 0, strength, 1) ** -0.5)

@@ -21,22 +21,22 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .objective import Terms, substituted
+from .objective import Terms
 from .rejected import require
-from .sides import fixing
+from .sides import Fixing
 
 HIGHEST_PLACE, MOST_LIMBS = 2200, 400  # floats span fewer bits, and a limb holds several
 
 
 @dataclass(frozen=True, eq=False)
-class Flow:
-    """`signs` has x for each variable, or 0 if it stays free.
+class Flow(Fixing):
+    """`signs` is x.
 
     `limbs` has a column for each term between two variables. The flow from its i to its j is `unit`
     times the sum of the limbs, each times 2^place.
     """
 
-    signs: np.ndarray
+    way = "flow"
     unit: float
     places: list[int]
     limbs: np.ndarray
@@ -48,7 +48,7 @@ class Flow:
         valid = all(0 <= place <= HIGHEST_PLACE for place in self.places)
         require(valid and len(self.places) <= MOST_LIMBS, "a flow's limbs are out of range")
         require(self.unit > 0, "a flow's unit is out of range")
-        result = _substituted(terms, x)
+        result = super().applied(terms)
         whole = _integers(np.r_[w, self.unit])
         weights, unit = whole[:-1], whole[-1]
         spare = _sums(len(x), i[~coupling], weights[~coupling]) * x
@@ -67,9 +67,9 @@ class Flow:
         return result
 
     def stored(self) -> tuple[dict[str, Any], list[np.ndarray]]:
-        fields = {"way": "flow", "variables": len(self.signs), "couplings": self.limbs.shape[1]}
-        arrays = [np.asarray(self.signs, "i1"), np.asarray(self.limbs, "<i4")]
-        return fields | {"unit": self.unit, "places": self.places}, arrays
+        fields, arrays = super().stored()
+        fields |= {"couplings": self.limbs.shape[1], "unit": self.unit, "places": self.places}
+        return fields, [*arrays, np.asarray(self.limbs, "<i4")]
 
     @classmethod
     def read(cls, head: dict[str, Any], array: Callable[..., np.ndarray]) -> Self:
@@ -77,37 +77,28 @@ class Flow:
         return cls(signs, head["unit"], places, array("<i4", len(places), head["couplings"]))
 
 
-@dataclass(frozen=True, eq=False)
-class Pins:
+class Pins(Fixing):
     """A connected component with no field keeps its value when all its spins change.
 
-    So one of its spins may be given either value. `signs` are as those of a flow.
+    So one of its spins may be given either value.
     """
 
-    signs: np.ndarray
+    way = "pins"
 
     def applied(self, terms: Terms) -> tuple[Fraction, Terms]:
-        n, (_, i, j, w), result = len(self.signs), terms, _substituted(terms, self.signs)
-        has_field = _sums(n, i[j == n], _integers(w[j == n])) != 0
+        n, (_, i, j, _), result = len(self.signs), terms, super().applied(terms)
         graph = sparse.coo_array((np.ones((j < n).sum()), (i[j < n], j[j < n])), shape=(n, n))
         count, component = connected_components(graph, directed=False)
         pins = np.bincount(component[self.signs != 0], minlength=count)
-        allowed = pins.max() <= 1 and not pins[component[has_field]].any()
+        allowed = pins.max() <= 1 and not pins[component[has_field(terms, n)]].any()
         require(allowed, "a spin is pinned where no symmetry allows it")
         return result
 
-    def stored(self) -> tuple[dict[str, Any], list[np.ndarray]]:
-        return {"way": "pins", "variables": len(self.signs)}, [np.asarray(self.signs, "i1")]
 
-    @classmethod
-    def read(cls, head: dict[str, Any], array: Callable[..., np.ndarray]) -> Self:
-        return cls(array("i1", head["variables"]))
-
-
-def _substituted(terms: Terms, signs: np.ndarray) -> tuple[Fraction, Terms]:
-    """A constant, and terms over the free variables and an anchor, which the fixed ones join."""
-    require(np.isin(signs, (-1, 0, 1)).all(), "a fixed spin is not -1 or 1")
-    return substituted(terms, *fixing(signs))
+def has_field(terms: Terms, variables: int) -> np.ndarray:
+    """For each variable, whether its terms with the anchor add up to anything but 0."""
+    anchored = terms.j == variables
+    return np.asarray(_sums(variables, terms.i[anchored], _integers(terms.w[anchored])) != 0)
 
 
 def _integers(numbers: np.ndarray) -> np.ndarray:

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .objective import Terms, sign_of, termwise_bound, value_at, whole_weights
+from .flow import has_field
+from .objective import Terms, sign_of, termwise_bound, value_at
 
 
 class Listed(NamedTuple):
@@ -51,9 +52,8 @@ class Listed(NamedTuple):
 
 def _symmetric(problem: Any, terms: Terms) -> bool:
     """Whether no spin has a field, and the middle of each constraint's range is that of its sum."""
-    fields, anchored = np.zeros(problem.n, object), terms.j == problem.n
-    np.add.at(fields, terms.i[anchored], np.array(whole_weights(terms.w[anchored])[0], object))
     if rows := problem._constraints:
         middles = rows.A.sum(axis=1) * (problem.kind == "qubo")
-        return not (fields.any() or (rows.lower + rows.upper != middles).any())
-    return not fields.any()
+        if (rows.lower + rows.upper != middles).any():
+            return False
+    return not has_field(terms, problem.n).any()

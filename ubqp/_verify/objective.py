@@ -81,6 +81,11 @@ def substituted(
     return exact_sum(w[~apart]) / SCALE, Terms(size, i[apart], j[apart], w[apart])
 
 
+def symmetric(n: int, i: np.ndarray, j: np.ndarray, entries: np.ndarray) -> sparse.csr_array:
+    upper = sparse.csr_array((entries, (i, j)), shape=(n, n))
+    return upper + upper.T
+
+
 def layers(w: np.ndarray) -> Iterator[np.ndarray]:
     """Arrays that add up to w, within each of which all signed sums are exact.
 

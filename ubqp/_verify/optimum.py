@@ -18,9 +18,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from .objective import SCALE, Terms, exact_sum
+from .objective import SCALE, Terms, exact_sum, symmetric
 from .rejected import require
-from .semidefinite import Semidefinite, grid_shift, residuals, rounded, symmetric
+from .semidefinite import Semidefinite, grid_shift, residuals, rounded
 from .sides import Sides
 
 

@@ -18,7 +18,7 @@ import numpy as np
 from scipy import sparse
 
 from .factor import propose_factor
-from .objective import LARGEST, SCALE, Terms, exact_sum
+from .objective import LARGEST, SCALE, Terms, exact_sum, symmetric
 from .rejected import require
 from .sides import Products, Sides
 
@@ -120,11 +120,6 @@ def grid_shift(terms: Terms, y: np.ndarray | None) -> int:
         require(y.shape == (n,) and (np.abs(y) <= LARGEST).all(), "y does not fit the problem")
         row_sums += 2 * SCALE * np.abs(y)
     return GRID_BITS - math.frexp(row_sums.max())[1]
-
-
-def symmetric(n: int, i: np.ndarray, j: np.ndarray, entries: np.ndarray) -> sparse.csr_array:
-    upper = sparse.csr_array((entries, (i, j)), shape=(n, n))
-    return upper + upper.T
 
 
 def residuals(M: Any, y: np.ndarray | None, shift: int) -> Iterator[tuple[np.ndarray, int]]:

@@ -11,7 +11,7 @@ side; the anchor's column is the last. A row of zeros asks for nothing.
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -79,13 +79,29 @@ def fixing(signs: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
 
 
 @dataclass(frozen=True, eq=False)
-class Forced:
-    """The step that puts the forced spins in. `signs` are as those of a flow."""
+class Fixing:
+    """A step that fixes spins. `signs` has the value of each variable, or 0 if it stays free."""
 
+    way: ClassVar[str]
     signs: np.ndarray
 
     def applied(self, terms: Terms) -> tuple[Fraction, Terms]:
+        """A constant, and terms over the free variables and an anchor, which the others join."""
+        require(np.isin(self.signs, (-1, 0, 1)).all(), "a fixed spin is not -1 or 1")
         return substituted(terms, *fixing(self.signs))
+
+    def stored(self) -> tuple[dict[str, Any], list[np.ndarray]]:
+        return {"way": self.way, "variables": len(self.signs)}, [np.asarray(self.signs, "i1")]
+
+    @classmethod
+    def read(cls, head: dict[str, Any], array: Callable[..., np.ndarray]) -> Self:
+        return cls(array("i1", head["variables"]))
+
+
+class Forced(Fixing):
+    """The spins that the constraints force."""
+
+    way = "forced"
 
     def left_of(self, sides: Sides) -> Sides:
         """The sides over the free spins. Both of a row that now always holds become zeros."""
@@ -97,13 +113,6 @@ class Forced:
         sides = sparse.csr_array(sides.multiply(can_fail | can_fail[np.arange(len(can_fail)) ^ 1]))
         sides.eliminate_zeros()
         return sides
-
-    def stored(self) -> tuple[dict[str, Any], list[np.ndarray]]:
-        return {"way": "forced", "variables": len(self.signs)}, [np.asarray(self.signs, "i1")]
-
-    @classmethod
-    def read(cls, head: dict[str, Any], array: Callable[..., np.ndarray]) -> Self:
-        return cls(array("i1", head["variables"]))
 
 
 class Products(NamedTuple):
