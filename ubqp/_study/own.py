@@ -3,7 +3,7 @@
 import hashlib
 import inspect
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
@@ -58,7 +58,7 @@ def own_ideas(given: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str
                 raise InputError(f"the tables have a method {name!r} already; choose another name")
             make = _surrogate if kind == "surrogates" else _method
             try:
-                found[name] = _own(idea, make, settings)
+                found[name] = make(*_resolved(idea), settings)
             except Exception as error:  # whatever the user's code raises
                 cause = (
                     "" if isinstance(error, InputError | OSError) else f"{type(error).__name__}: "
@@ -76,23 +76,19 @@ def split(reference: str) -> tuple[Path, str]:
     return Path(file).expanduser(), name
 
 
-def _own(given: Any, make: Callable[..., Own], settings: Mapping[str, Any]) -> Own:
+def _resolved(given: Any) -> tuple[Any, str | None]:
+    """The idea itself, and the text of its file if it was named by one."""
     if not isinstance(given, str):
-        return make(given, None, settings)
+        return given, None
     path, name = split(given)
-    code = path.read_bytes()
-    return make(_defined(code, path, name), code.decode(errors="replace"), settings)
-
-
-def _defined(code: bytes, path: Path, name: str) -> Any:
-    """The file is run afresh, since an import would miss an edit."""
+    code = path.read_bytes()  # it is run afresh, since an import would miss an edit
     module = ModuleType(f"own_{hashlib.sha256(code).hexdigest()[:12]}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses look there
     exec(compile(code, path, "exec", dont_inherit=True), vars(module))
     if not hasattr(module, name):
         raise InputError(f"the file defines no {name}.{nearest(name, vars(module))}")
-    return getattr(module, name)
+    return getattr(module, name), code.decode(errors="replace")
 
 
 def _method(given: Any, source: str | None, _: object) -> Own:

@@ -115,10 +115,8 @@ def environment(*extras: str) -> dict[str, Any]:
     """The versions and the hardware."""
     versions = {"python": platform.python_version()}
     for package in ("ubqp", "numpy", "scipy", "numba", *extras):
-        try:
+        with suppress(PackageNotFoundError):
             versions[package] = version(package)
-        except PackageNotFoundError:
-            continue
     return versions | {
         "system": f"{platform.system()} {platform.machine()}",
         "processor": _processor(),
