@@ -22,14 +22,12 @@ def probable_bound(terms: Terms, y: np.ndarray, steps: int, anchored: bool) -> F
     It would blow a fresh Gaussian vector up, unless that is all but orthogonal to the offending
     eigenvector.
     """
-    n = terms.size
+    n, i, j, w = terms
     require(y.shape == (n,) and (y >= 0).all() and y.max() < LARGEST, "y does not fit the problem")
     require(0 < steps <= MOST_STEPS, "its number of steps is out of range")
-    y = y + UNDERFLOW * np.bincount(np.r_[terms.i, terms.j], minlength=n)
+    y = y + UNDERFLOW * np.bincount(np.r_[i, j], minlength=n)
     bound = exact_sum(y)
-    A = symmetric(
-        n, terms.i, terms.j, terms.w
-    )  # 2 SCALE times the true matrix: dividing it could round
+    A = symmetric(n, i, j, w)  # 2 SCALE times the true matrix: dividing it could round
     y = 2 * SCALE * np.r_[y[:-1], y[-1] + NUDGE * y.max() * anchored]
     strength = np.maximum(abs(A).sum(axis=1), y)
     root = sparse.diags_array(np.where(strength > 0, strength, 1) ** -0.5)
