@@ -15,9 +15,11 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from ubqp._base.display import Summary
 from ubqp._base.errors import check_integer
+from ubqp._base.kernels.jit import kernel
 from ubqp._base.machine import library_threads
 from ubqp._base.progress import working
 from ubqp._model.problem import Problem, as_problem
@@ -107,7 +109,25 @@ def expected_value(problem: Problem, point: Point) -> float:
 
 def mean_rounding(weights: np.ndarray, entries: np.ndarray) -> float:
     """The mean of the sum of w s_i s_j, given the entries X_ij."""
-    return float(weights @ (np.arcsin(np.clip(entries, -1, 1)) / (np.pi / 2)))
+    return float(weights @ _correlations(entries))
+
+
+# (2 / pi) arccos(a) / sqrt(1 - a) is analytic on [0, 1]: a polynomial in 2a - 1 gives it to 1e-14.
+_DEGREE = 17
+_NODES = (1 + chebyshev.chebpts1(_DEGREE + 1)) / 2
+_SERIES = np.polyfit(2 * _NODES - 1, np.arccos(_NODES) / np.sqrt(1 - _NODES) * 2 / np.pi, _DEGREE)
+
+
+@kernel
+def _correlations(entries: np.ndarray) -> np.ndarray:
+    """(2 / pi) arcsin of each entry, in a loop that vectorises as the C library's does not."""
+    out = np.empty(len(entries))
+    for e in range(len(entries)):
+        a, series = min(abs(entries[e]), 1.0), 0.0
+        for k in range(_DEGREE + 1):
+            series = series * (2 * a - 1) + _SERIES[k]
+        out[e] = np.copysign(1 - np.sqrt(1 - a) * series, entries[e]) * (a > 0)
+    return out
 
 
 def draws(
