@@ -106,6 +106,24 @@ def test_an_unfinished_list_verifies_and_goes_on_from_where_it_was(path, monkeyp
     ubqp.verify(problem, path)
 
 
+def test_a_list_that_the_bound_proves_needs_no_finished_tree(path, monkeypatch):
+    """Ties are all that is asked for, and the second tree has to find them."""
+    J = np.zeros((46, 46))
+    J[:40, :40] = glass(40).quadratic.toarray()
+    monkeypatch.setattr("ubqp._solver.solve.explore_neighbours", lambda *_: None)
+    best = solve(problem := Problem.from_ising(None, J), gap=0, solutions=40, output=path)
+    assert (best.complete, len(set(best.values)), len(best.values)) == (True, 1, 40)
+    assert "listing" not in read_result(path)
+    ubqp.verify(problem, path)
+
+
+def test_a_tiny_list_grows_on_resuming(path):
+    solve(problem := glass(12, real=True), solutions=3, output=path)
+    grown = solve(problem, solutions=10, resume=path, output=path)
+    assert (grown.complete, [*grown.values]) == (True, [*solve(problem, solutions=10).values])
+    ubqp.verify(problem, path)
+
+
 def test_a_complete_list_resumes_as_it_is_or_grows(path):
     problem = glass(40)
     longer, _ = solve(problem, gap=0, solutions=25), solve(problem, gap=0, solutions=5, output=path)

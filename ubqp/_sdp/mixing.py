@@ -28,9 +28,17 @@ CACHED, AHEAD = 2**23, 8  # a factor of more bytes is fetched this many rows bef
 
 @inline
 def _neighbour_sum(rows: Rows, V: np.ndarray, i: int, g: np.ndarray) -> None:
-    """g = (A V)[i], up to 32 columns at a time, each block held in registers."""
+    """g = (A V)[i], up to 64 columns at a time, each block held in registers."""
     start, index, weight = rows
     width, column = V.shape[1], 0
+    while column + 64 <= width:  # a node's factor is so wide
+        low = high = fill(load(g, 0, 32), 0)
+        for e in range(start[i], start[i + 1]):
+            at, w = index[e] * width + column, weight[e]
+            low, high = fma(w, load(V, at, 32), low), fma(w, load(V, at + 32, 32), high)
+        store(g, column, low)
+        store(g, column + 32, high)
+        column += 64
     while column < width:
         a = b = c = d = fill(load(g, 0, 8), 0)
         block = min(32, width - column)

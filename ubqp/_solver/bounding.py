@@ -38,8 +38,9 @@ class Bounding:
     @property
     def has_nodes(self) -> bool:
         """Whether open nodes are left that are needed, and for which there is time."""
-        tree, needed = self.tree, self._listing or not self.run.incumbent.within_gap
-        if self.at_root or tree is None or not needed:
+        tree, incumbent = self.tree, self.run.incumbent
+        enough = incumbent.complete if self._listing else incumbent.within_gap
+        if self.at_root or tree is None or enough:
             return False
         return tree.open > 0 and self._has_time and tree.work < self._budget
 
@@ -60,7 +61,7 @@ class Bounding:
     def start_node(self, searched: float = 0.0) -> None:
         """A retry of the root has all threads, since it may leave the others nothing to do."""
         if job := self.run.take(self._budget, self._elimination_limit, searched, self.tree):
-            then = partial(self._take_in, job)
+            then = partial(self._finish_node, job)
             if self.remote:
                 self.tasks.send_node(job, then)
             else:
@@ -74,7 +75,7 @@ class Bounding:
         if self.run.request.deterministic:
             self._budget = root.elimination_limit or root.tree_work
 
-    def _take_in(self, job: Job, outcome: Outcome, seconds: float) -> None:
+    def _finish_node(self, job: Job, outcome: Outcome, seconds: float) -> None:
         if not self.run.request.deterministic:  # fixed work goes by the estimates alone
             outcome.work = max(outcome.work, seconds)
         self.run.give(job, outcome)

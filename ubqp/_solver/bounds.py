@@ -68,6 +68,8 @@ def plain_relaxation(run: Run, clock: Clock) -> None:
 
 
 class Bounds(NamedTuple):
+    """`proof/` goes through `FLOWS` and `AT_A_NODE` by itself, so add to those two there."""
+
     at_once: tuple[Callable[[Run], None], ...]  # called by `solve.work`, on the whole problem
     in_presolve: tuple[
         Callable[..., object], ...

@@ -91,19 +91,19 @@ def relative_gap(value: float, bound: float) -> float:
 class Incumbent:
     """Keeps the best of what is offered, from any thread. Values and bounds are maximised.
 
-    The best `proved` bound is kept apart from a `probable` one, which decides nothing. `done` is
-    set as soon as the request is `satisfied`. Only feasible solutions are kept. Until there is one,
-    the value is `nothing`, which lies below the least that the objective can take.
+    The best `proved` bound is kept apart from a `probable` one, which decides nothing. The clock's
+    `halt` is set as soon as the request is `satisfied`. Only feasible solutions are kept. Until
+    there is one, the value is `nothing`, which lies below the least that the objective can take.
     """
 
     def __init__(
         self,
         problem: Problem,
         request: Request,
-        done: threading.Event,
+        halt: threading.Event,
         starts: Sequence[np.ndarray],
     ) -> None:
-        self.problem, self.form, self.request, self.done = problem, problem._form, request, done
+        self.problem, self.form, self.request, self.halt = problem, problem._form, request, halt
         self.began, self.nodes, self._lock = time.perf_counter(), 0, threading.RLock()
         self.proved = DualBound("termwise", self.form.attainable(self.form.termwise))
         self.probable: DualBound | None = None
@@ -242,7 +242,7 @@ class Incumbent:
     def _check_bounds(self) -> None:
         for dual in filter(None, (self.proved, self.probable)):
             if self.kept and self.value > dual.bound:
-                self.done.set()
+                self.halt.set()
                 value, bound = map(self._in_users_sense, (self.value, dual.bound))
                 raise RuntimeError(
                     f"a solution of value {value!r} lies beyond the {dual.kind} bound {bound!r}. "
@@ -252,7 +252,7 @@ class Incumbent:
     def _note_progress(self) -> None:
         self._check_bounds()
         if self.satisfied:
-            self.done.set()
+            self.halt.set()
         seconds, value, bound = time.perf_counter() - self.began, self.value, self.reported.bound
         if self._history and self._history[-1][1:] == (value, bound):
             return

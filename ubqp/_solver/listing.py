@@ -23,10 +23,13 @@ KEEPING = 3  # times the estimate, which tables take if they are all kept in fre
 
 
 def list_at_the_root(run: Run) -> None:
-    """Eliminate or enumerate the whole problem: a small one, or for ties any that is in reach."""
+    """Eliminate or enumerate the whole problem: a small one, or for ties any that is in reach.
+
+    That is the root of the second tree, which is dropped again if it stays open.
+    """
     problem, request, clock = run.problem, run.request, run.overtime()
     wanted = run.enumerable or request.solutions > 1 or request.counts
-    if not wanted or run.incumbent.complete or run.listing:
+    if not wanted or run.incumbent.complete:
         return
     seconds = math.inf
     if not run.tiny:
@@ -39,11 +42,12 @@ def list_at_the_root(run: Run) -> None:
             seconds = min(seconds, QUICK_SECONDS)
     if costs.TABLE_STEP * problem.n + costs.tree_setup(problem.quadratic.nnz) > seconds:
         return
-    if job := run.start_listing().root(seconds):
+    resumed = run.listing
+    if job := (resumed or run.start_listing()).root(seconds):
         threads = request.threads if request.counts else 1
         run.give(job, process(replace(job, threads=threads), clock))
     if not run.incumbent.listed:
-        run.listing = None
+        run.listing = resumed
 
 
 def needs_a_second_tree(run: Run) -> bool:

@@ -71,7 +71,7 @@ class Run:
         """A clock that runs a little longer, and that only an interruption halts."""
         return replace(self.clock, deadline=self.clock.deadline + GRACE, halt=self._interrupted)
 
-    def go_on(self) -> None:
+    def restart_clock(self) -> None:
         """For the second tree, after the first has halted the clock."""
         self.clock = replace(self.clock, halt=threading.Event())
         if self._interrupted.is_set():
@@ -108,10 +108,11 @@ class Run:
             best, incumbent = self.result(), self.incumbent
             trees = filter(None, (self.tree, self._given_up))
             tree, listing = min(trees, key=attrgetter("bound"), default=None), self.listing
-            if incumbent.listed or (incumbent.optimal and best.bound_kind != "tree"):
-                tree = None
-            if incumbent.listed and incumbent.all_optimal and best.bound_kind != "tree":
-                listing = None
+            by_tree = best.bound_kind == "tree"
+            if incumbent.listed or (incumbent.optimal and not by_tree):
+                tree = None  # the finished second tree proves the bound too, or no tree need do so
+            if best.complete and incumbent.all_optimal and not (incumbent.listed and by_tree):
+                listing = None  # the bound alone proves the list
             proof, second = (own.hand_over() if own else None for own in (tree, listing))
             proof = self.penalised if best._dual.penalties else proof
             return best, {"proof": proof, "listing": second}

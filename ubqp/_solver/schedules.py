@@ -1,4 +1,4 @@
-"""The schedules. A run has one, whose only job is to name the next task, if one can start now."""
+"""The schedules. Each loop has one, whose only job is to name the next task, if one can start."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -87,7 +87,7 @@ def solve(
     solutions : int, optional
         How many distinct solutions to keep: by default one, or as many as `resume` holds. Where x
         and its opposite always have the same value, they count as one. The result's `complete`
-        says whether they are proved to be the best. With ``gap=0``, it works until they are.
+        says whether they are proved to be the best. With ``gap=0``, it goes on to prove that.
     output : str or path, optional
         Store the result and its proof there, for `verify`: every half minute, on Ctrl-C or
         SIGTERM, and at the end. If that fails, the OSError has the result as its `best`. No file
@@ -158,7 +158,7 @@ def _work_and_store(
 def work(run: Run, cluster: Cluster | None = None) -> None:
     """The stages. Each leaves what it finds in the run, whose final state is the result."""
     run.working = True
-    for bound in BOUNDS.at_once:
+    for bound in BOUNDS.at_once:  # rows that contradict each other; eliminating the whole problem
         bound(run)
     if not (run.tiny or run.clock.halt.is_set()):  # it is halted once the request is satisfied
         optimise(run, cluster)
@@ -185,7 +185,7 @@ def optimise(run: Run, cluster: Cluster | None = None) -> None:
 
 def prove_the_list(run: Run, cluster: Cluster | None) -> None:
     """The same loop on a tree that keeps ties: for the best few, or for the number of optima."""
-    run.go_on()
+    run.restart_clock()
     with serial_blas(), Tasks(run.request.threads, cluster, run.clock) as tasks:
         loop(NodesAlone(Bounding(run, tasks, run.listing or run.start_listing())), tasks)
 
@@ -193,7 +193,7 @@ def prove_the_list(run: Run, cluster: Cluster | None) -> None:
 def loop(schedule: Schedule, tasks: Tasks) -> None:
     """Start what the schedule names, or else wait for a task to end, until nothing is left to do.
 
-    The clock also counts as expired once the incumbent satisfies the request, or on Ctrl-C.
+    The clock also counts as expired on Ctrl-C, or once the incumbent needs no first tree any more.
     """
     while True:
         has_time = not tasks.clock.expired()

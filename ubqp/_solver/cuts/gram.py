@@ -100,8 +100,8 @@ def by_gram(gram: Gram, pool: Penalised, V: np.ndarray, G: np.ndarray) -> float:
     """Set the forces and G, and return the value."""
     (matrices, transposed, places, signs), (start, _, multipliers, penalty, forces) = gram, pool
     A, X, M = matrices[0], matrices[1], matrices[2]
-    for i in range(len(V)):
-        for column in range(V.shape[1]):
+    for column in range(V.shape[1]):
+        for i in range(len(V)):
             transposed[column, i] = V[i, column]
     _product(V, transposed, X, True)
     value, stride = 0.0, A.shape[1]

@@ -12,7 +12,9 @@ MOST_ROWS = 2**TAG_BITS
 
 
 @inline
-def _best_literal(X: np.ndarray, hypermetric: np.ndarray, size: int, place: int) -> int:
+def _best_literal(
+    X: np.ndarray, hypermetrics: np.ndarray, trial: int, size: int, place: int
+) -> int:
     """The literal that, put at `place`, makes the sum of the hypermetric shortest.
 
     The diagonal of X holds NaN, which rules out the spins that are in the hypermetric already.
@@ -21,16 +23,16 @@ def _best_literal(X: np.ndarray, hypermetric: np.ndarray, size: int, place: int)
     zero = best = fill(load(X, 0, BLOCK), 0)
     for column in range(0, width, BLOCK):
         products = zero
-        for k in range(size):
-            if k != place:
-                row = load(X, (hypermetric[k] >> 1) * width + column, BLOCK)
-                products = fma(sign_of(hypermetric[k]), row, products)
+        for k in range(size - 1):
+            literal = hypermetrics[np.uint64(trial), np.uint64(k + (k >= place))]
+            row = load(X, (literal >> 1) * width + column, BLOCK)
+            products = fma(sign_of(literal), row, products)
         best = larger(tagged(products, column), best)
-    spin, product = np.int64(tag_of_largest(best)), np.float32(0)
-    for k in range(size):
-        if k != place:
-            product += sign_of(hypermetric[k]) * X[hypermetric[k] >> 1, spin]
-    return 2 * spin + (product > 0)
+    spin, product = np.uint64(tag_of_largest(best)), np.float32(0)
+    for k in range(size - 1):
+        literal = hypermetrics[np.uint64(trial), np.uint64(k + (k >= place))]
+        product += sign_of(literal) * X[np.uint64(literal >> 1), spin]
+    return 2 * np.int64(spin) + (product > 0)
 
 
 @inline
@@ -47,6 +49,38 @@ def _violation(X: np.ndarray, hypermetric: np.ndarray, size: int) -> float:
     return violation
 
 
+@inline
+def _draw(hypermetric: np.ndarray, pool: Arrays, count: int, inherits: bool, state: int) -> int:
+    """Random ones of `count` literals, and perhaps a few of one in the pool. Returns the state."""
+    (start, literals, multipliers), size = pool, len(hypermetric)
+    for k in range(size):
+        state, hypermetric[k] = next_random(state, count)
+    if inherits and len(multipliers):
+        state, c = next_random(state, len(multipliers))
+        length = np.int64(start[c + 1] - start[c])
+        state, turn = next_random(state, length)
+        for k in range(min(int(length), max(2, size - 2))):
+            turn = turn + 1 if turn + 1 < length else 0
+            hypermetric[size - 2 - k] = literals[start[c] + turn]
+    return state
+
+
+@inline
+def _exchange(X: np.ndarray, hypermetrics: np.ndarray, size: int, exchanges: int) -> None:
+    """The trials go in step, so that the processor overlaps them, until each has settled."""
+    count, place = len(hypermetrics), size - 1
+    going, settled = np.arange(count), np.zeros(count, np.int64)
+    for _ in range(exchanges):
+        left = 0
+        for k in range(count):
+            trial = going[k]
+            literal = _best_literal(X, hypermetrics, trial, size, place)
+            settled[trial] = settled[trial] * (literal == hypermetrics[trial, place]) + 1
+            hypermetrics[trial, place], going[left] = literal, trial
+            left += settled[trial] < size
+        count, place = left, place + 1 if place + 1 < size else 0
+
+
 @kernel
 def separate_hypermetrics(
     X: np.ndarray, pool: Arrays, plan: np.ndarray, least: float, seed: int
@@ -56,35 +90,26 @@ def separate_hypermetrics(
     A trial starts from a few literals of an inequality in `pool`, and random ones. It then
     exchanges each literal in turn for the best one. Half the triangles start wholly at random.
     """
-    start, literals, multipliers = pool
     trials = longest = 0
     for row in range(len(plan)):
         trials, longest = trials + plan[row, 1], plan[row, 0]
     starts, found = np.zeros(trials + 1, np.uint32), np.zeros(longest * trials, np.uint32)
-    hypermetric, state, count = np.zeros(longest, np.uint32), np.uint64(seed), 0
+    state, count = np.uint64(seed), 0
     for row in range(len(plan)):
         size = plan[row, 0]
-        for trial in range(plan[row, 1]):
-            for k in range(size):
-                state, hypermetric[k] = next_random(state, 2 * len(X))
-            if len(multipliers) and (size > 3 or trial % 2):
-                state, c = next_random(state, len(multipliers))
-                length = np.int64(start[c + 1] - start[c])
-                state, turn = next_random(state, length)
-                for k in range(min(length, max(2, size - 2))):
-                    turn = turn + 1 if turn + 1 < length else 0
-                    hypermetric[size - 2 - k] = literals[start[c] + turn]
-            place, settled = size - 1, 0
-            for _ in range(plan[row, 2]):
-                literal = _best_literal(X, hypermetric, size, place)
-                settled = settled + 1 if literal == hypermetric[place] else 1
-                hypermetric[place] = literal
-                place = place + 1 if place + 1 < size else 0
-                if settled == size:
-                    break
-            if _violation(X, hypermetric, size) > least:
+        hypermetrics = np.empty((plan[row, 1], size), np.uint32)
+        for trial in range(len(hypermetrics)):
+            state = _draw(hypermetrics[trial], pool, 2 * len(X), size > 3 or trial % 2 > 0, state)
+        if size == 5:  # the usual sizes are compiled apart, so that their loops are unrolled
+            _exchange(X, hypermetrics, 5, plan[row, 2])
+        elif size == 7:
+            _exchange(X, hypermetrics, 7, plan[row, 2])
+        else:
+            _exchange(X, hypermetrics, size, plan[row, 2])
+        for trial in range(len(hypermetrics)):
+            if _violation(X, hypermetrics[trial], size) > least:
                 for k in range(size):
-                    found[starts[count] + k] = hypermetric[k]
+                    found[starts[count] + k] = hypermetrics[trial, k]
                 starts[count + 1] = starts[count] + size
                 count += 1
     return starts[: count + 1], found[: starts[count]], np.zeros(count, np.float32)

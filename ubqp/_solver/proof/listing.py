@@ -80,6 +80,7 @@ class ListingTree(Tree):
             own = branches.component
             threshold = Threshold(spins, own.floor, wanted=wanted, precision=precision)
             if x is not None:
+                # A count must keep what ties with x, so its value is lower than that of its spins.
                 below = threshold.tie(own) + (own.step or BELOW * Fraction(own.mass) or 1)
                 value = own.value(spins) - (0 if precision is None else below)
                 threshold = replace(threshold, value=max(value, own.floor))

@@ -1,4 +1,7 @@
-"""The proof as it is written. Bounds are only ever appended, so each stored prefix stays valid."""
+"""The proof as it is written. Bounds are only ever appended, so each stored prefix stays valid.
+
+Where a root is eliminated, its earlier leaves stay in the file. A reader drops them on meeting it.
+"""
 
 import base64
 import errno

@@ -35,7 +35,8 @@ class Stored:
             run.penalised = self.proof
         if dual.penalties or dual.kind != "tree":  # a tree gives its bound once it stands
             run.incumbent.offer_bound(dual)
-        if (proof := self.proof or self.listing) and not dual.penalties:
+        proof = self.proof or (self.listing if dual.kind == "tree" else None)  # then it is finished
+        if proof and not dual.penalties:
             run.start_tree(stored=proof)
         if self.listing and run.request.solutions > 1:
             run.start_listing(self._listing_for(run.incumbent.last))

@@ -44,7 +44,7 @@ def finite(number: float | None) -> float | None:
 
 
 class Store:
-    """Watches a run, and writes what it has reached to `path`. The run knows nothing of it.
+    """Watches a run, and writes what it has reached to `path`. The run keeps its leaves for that.
 
     A file of anyone else's at that path is first set aside, and stays so until the run has a result
     that is as good.
