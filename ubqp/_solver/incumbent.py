@@ -188,7 +188,7 @@ class Incumbent:
                 return
             self._keys.add(key)
             self._keys -= {self._key(dropped) for _, dropped in self.kept[wanted - 1 :]}
-            self.kept = [*self.kept[:place], (value, x), *self.kept[place : wanted - 1]]
+            self.kept[place:] = [(value, x), *self.kept[place : wanted - 1]]
             self._note_progress()
 
     def offer_bound(self, dual: DualBound) -> None:

@@ -133,9 +133,7 @@ class _Buckets:
         bits, spares = np.zeros((1, self.tabled), np.int8), np.array([spare], object)
         for v, (scope, table) in reversed([*enumerate(kept)]):
             places = bits[:, scope] @ (1 << np.arange(len(scope)))[::-1]
-            gains = np.array(
-                [*map(self.limbs.join, table.reshape(len(table), -1).T[places])], object
-            )
+            gains = self.limbs.join(table.reshape(len(table), -1)[:, places])
             bits[:, v] = gains > 0
             if (both := spares >= abs(gains)).any():
                 others = bits[both] ^ (np.arange(self.tabled) == v)

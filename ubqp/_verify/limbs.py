@@ -9,6 +9,7 @@ never overflow.
 import math
 from collections import Counter
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -36,8 +37,10 @@ class Limbs:
         digits = self._digits(gain)
         return np.array([digits.get(place, 0) for place in self.places])
 
-    def join(self, digits: np.ndarray) -> int:
-        return self.divisor * sum(int(d) << k for d, k in zip(digits, self.places, strict=True))
+    def join(self, digits: np.ndarray) -> Any:
+        """Python's integer, or an array of them if the limbs are rows."""
+        whole = digits.astype(object)
+        return self.divisor * sum(d << k for d, k in zip(whole, self.places, strict=True))
 
     def unzip(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The even columns and the odd ones. Short types are far faster read two at a time."""

@@ -1,5 +1,6 @@
 """The claim that a list is complete: no feasible solution but its own is better than its last."""
 
+from bisect import bisect_left
 from fractions import Fraction
 from typing import Any, NamedTuple, Self
 
@@ -28,10 +29,15 @@ class Listed(NamedTuple):
         terms: Terms,
         complete: bool,
     ) -> Self:
-        """Each stands for its opposite too, if that always has its value and its feasibility."""
-        values = [sign_of(problem) * value_at(problem, x) for x in solutions]
-        last = values[-1] if values else termwise_bound(problem)
-        above = [x > 0 for x, value in zip(solutions, values, strict=True) if value > last]
+        """They are in order. Each stands for its opposite, if that always has its value and rows."""
+
+        def worth(x: np.ndarray) -> Fraction:
+            return sign_of(problem) * value_at(problem, x)
+
+        last = worth(solutions[-1]) if solutions else termwise_bound(problem)
+        above = (
+            np.array(solutions[: bisect_left(solutions, True, key=lambda x: worth(x) <= last)]) > 0
+        )
         spins = np.where(np.reshape(above, (len(above), problem.n)), np.int8(1), np.int8(-1))
         if _symmetric(problem, terms):
             spins = np.vstack([spins, -spins])
