@@ -29,7 +29,7 @@ class Listed(NamedTuple):
         terms: Terms,
         complete: bool,
     ) -> Self:
-        """They are in order. Each stands for its opposite, if that always has its value and rows."""
+        """They are in order. Each stands for its opposite too, if the problem is symmetric."""
 
         def worth(x: np.ndarray) -> Fraction:
             return sign_of(problem) * value_at(problem, x)
