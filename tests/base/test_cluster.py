@@ -118,6 +118,15 @@ def test_a_worker_whose_folder_holds_the_instance_downloads_nothing(site, real, 
     assert cli("run", "G11", *options)[0] == 0
 
 
+def test_a_list_is_proved_on_a_worker(site, path):
+    problem = ubqp.load("gen-dense-50")
+    site.start("only")
+    best = ubqp.solve(problem, gap=0, solutions=8, output=path, scheduler=site.address)
+    assert (best.complete, best.nodes > 3) == (True, True)
+    assert best.values.tolist() == ubqp.solve(problem, gap=0, solutions=8).values.tolist()
+    ubqp.verify(problem, path)
+
+
 def test_a_proof_survives_a_killed_worker_and_uses_one_that_joins(site, tmp_path):
     """The first worker keeps a child of the root, so the proof cannot end before the next joins."""
 

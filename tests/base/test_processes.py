@@ -5,11 +5,13 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import BrokenExecutor
+from functools import partial
 
 import psutil
 import pytest
 
-from ubqp._base.processes import in_process, tied
+from ubqp._base.processes import in_process, in_processes, tied
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux ties a process to another")
 
@@ -84,3 +86,10 @@ def test_a_process_ends_with_the_block_and_its_broken_pipe_harms_no_one():
     finally:
         signal.signal(signal.SIGPIPE, before)
     assert (type(answer.exception()), heard) == (RuntimeError, [])
+
+
+def test_a_call_that_kills_its_process_costs_no_other():
+    calls = {str(k): partial(abs, -k) for k in range(5)} | {"1": partial(os._exit, 1)}
+    ended = dict(in_processes(calls, 2))
+    assert isinstance(ended.pop("1").exception(), BrokenExecutor)
+    assert {name: own.result() for name, own in ended.items()} == {"0": 0, "2": 2, "3": 3, "4": 4}

@@ -7,8 +7,8 @@ import pickle
 import signal
 import sys
 import threading
-from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor, as_completed, wait
+from collections.abc import Callable, Generator, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, as_completed, wait
 from contextlib import contextmanager
 from pathlib import Path
 from subprocess import PIPE, Popen
@@ -75,19 +75,31 @@ def serve() -> None:
 
 
 def in_processes(
-    calls: Sequence[Callable[[], T]], count: int
-) -> Generator[tuple[int, "Future[T]"], None, None]:
-    """Each call's number and future, as it ends. Closing this sends the busy calls a Ctrl-C."""
+    calls: Mapping[str, Callable[[], T]], count: int
+) -> Generator[tuple[str, "Future[T]"], None, None]:
+    """Each call's name and future, as it ends. Closing this sends the busy calls a Ctrl-C.
+
+    A process that dies takes the pool with it. The calls that were running are then repeated one by
+    one, so that only the one that kills its process fails.
+    """
     context, others = multiprocessing.get_context("spawn"), multiprocessing.active_children()
-    with ProcessPoolExecutor(count, context, _start_worker) as pool:
-        numbers = {pool.submit(_until_stopped, call): k for k, call in enumerate(calls)}
+    lost = set()
+    with ProcessPoolExecutor(min(count, len(calls)), context, _start_worker) as pool:
+        names = {pool.submit(_until_stopped, call): name for name, call in calls.items()}
         try:
-            yield from ((numbers[future], future) for future in as_completed(numbers))
+            for future in as_completed(names):
+                if len(calls) > 1 and isinstance(future.exception(), BrokenExecutor):
+                    lost.add(names[future])
+                else:
+                    yield names[future], future
         except BaseException:
             for worker in set(multiprocessing.active_children()) - set(others):
                 worker.terminate()
             pool.shutdown(cancel_futures=True)
             raise
+    left = [name for name in calls if name in lost]
+    for part in filter(None, [*([name] for name in left[:count]), left[count:]]):
+        yield from in_processes({name: calls[name] for name in part}, count)
 
 
 def _start_worker() -> None:

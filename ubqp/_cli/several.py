@@ -97,15 +97,18 @@ def _stored_as(name: str) -> str:
 def _as_they_end(calls: Mapping[str, Callable[[], Row]], cores: int) -> Iterator[tuple[str, Row]]:
     from tqdm import tqdm
 
-    names, ending = [*calls], in_processes([*calls.values()], min(cores, len(calls)))
-    with sigterm_as_interrupt(pass_on=False), closing(ending):
-        for number, future in tqdm(ending, total=len(calls), disable=None, leave=False):
+    with sigterm_as_interrupt(pass_on=False), closing(in_processes(calls, cores)) as ending:
+        for name, future in tqdm(ending, total=len(calls), disable=None, leave=False):
             try:
                 row = future.result()
             except Exception as error:
                 cause = " ".join(str(error).split()) or type(error).__name__
-                row = {"status": "error", "seconds": None, "error": cause}
-            yield names[number], {"instance": names[number]} | row
+                row = {
+                    "status": "error",
+                    "seconds": None,
+                    "error": cause if name in cause else f"{name}: {cause}",
+                }
+            yield name, {"instance": name} | row
 
 
 def _solved(source: str, options: Options, settings: Row, path: Path | None) -> Row:
