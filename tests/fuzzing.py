@@ -31,6 +31,7 @@ from scipy.optimize import LinearConstraint, milp
 
 import ubqp
 from tests import ties, trees
+from tests.soundness import exact_values
 from ubqp import InputError, Problem, Rejected
 from ubqp._solver.proof import flow
 from ubqp._solver.store.resume import read_stored
@@ -140,7 +141,7 @@ class Original:
     @cached_property
     def ranked(self) -> list[Fraction]:
         X = np.array([*product((low_of(self.problem), 1), repeat=self.problem.n)])
-        return ties.ranked(self.problem, X[self.problem.feasible(X)])
+        return exact_values(self.problem, X[self.problem.feasible(X)])
 
     @cached_property
     def best(self) -> list[int] | None:

@@ -60,10 +60,10 @@ def awkward_problem(seed: int) -> ubqp.Problem:
     return ubqp.Problem.from_ising(weights[0, 1:], weights[1:, 1:], 1e9, sense)
 
 
-def exact_values(problem: ubqp.Problem) -> list[Fraction]:
-    """Of every solution, maximised and best first. Where x and its opposite are one, of half."""
+def exact_values(problem: ubqp.Problem, points: np.ndarray | None = None) -> list[Fraction]:
+    """Of these solutions or of all, maximised and best first. Where opposites are one, of half."""
     low, Q = 0 if problem.kind == "qubo" else -1, problem.quadratic.tocoo()
-    X = np.array(list(product((low, 1), repeat=problem.n)), int)
+    X = np.array(list(product((low, 1), repeat=problem.n)) if points is None else points, int)
     X = X[X[:, 0] == 1] if problem._form.symmetric else X
     pairs = X[:, Q.row] != X[:, Q.col] if problem.kind == "cut" else X[:, Q.row] * X[:, Q.col]
     weights = [Fraction(w) for w in (*Q.data, *problem.linear, problem.offset)]

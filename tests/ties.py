@@ -8,7 +8,6 @@ import sys
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
-from fractions import Fraction
 from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -18,6 +17,7 @@ import numpy as np
 
 import ubqp
 from tests import constrained, trees
+from tests.soundness import exact_values
 from ubqp import Problem
 
 
@@ -45,18 +45,6 @@ def drawn(seed: int) -> tuple[Problem, np.ndarray]:
     return problem, points
 
 
-def ranked(problem: Problem, points: np.ndarray) -> list[Fraction]:
-    """The maximised values, best first. Where opposites count as one, of half the points."""
-    points, Q = np.asarray(points, int), problem.quadratic.tocoo()
-    X = points[points[:, 0] == 1] if problem._form.symmetric else points
-    pairs = X[:, Q.row] != X[:, Q.col] if problem.kind == "cut" else X[:, Q.row] * X[:, Q.col]
-    weights = [Fraction(w) for w in (*Q.data, *problem.linear, problem.offset)]
-    scale = max(w.denominator for w in weights)
-    factors = np.column_stack([pairs, X, np.ones(len(X), int)]).astype(object)
-    values = factors @ np.array([int(w * scale) for w in weights], object)
-    return sorted((problem._form.sign * Fraction(v, scale) for v in values), reverse=True)
-
-
 def by_the_tree(rules: trees.Rules) -> ExitStack:
     """No problem is too small for it, and no neighbours give it a good threshold."""
     stack = trees.following(rules)
@@ -74,7 +62,11 @@ def without(record: dict, place: int) -> dict:
 
 def faults_of(seed: int, path: Path, counts: Counter[str]) -> Iterator[str]:
     (problem, points), rng = drawn(seed), np.random.default_rng(seed)
-    truth, wanted, sign = ranked(problem, points), int(rng.integers(2, 12)), problem._form.sign
+    truth, wanted, sign = (
+        exact_values(problem, points),
+        int(rng.integers(2, 12)),
+        problem._form.sign,
+    )
     rules = trees.Rules.drawn(rng)._replace(eliminated=5, listed=5, retried=seed % 7 == 0)
     with ExitStack() if seed % 5 == 0 else by_the_tree(rules):
         best = ubqp.solve(problem, gap=0, solutions=wanted, seed=seed, output=path)

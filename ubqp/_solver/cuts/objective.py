@@ -57,7 +57,6 @@ class Objective:
     """
 
     ill_conditioned, crawling = False, False
-    curved = True  # or else it is nearly linear, and its estimates are erratic
     patience = 2  # a node branches unless so many more rounds like the last would close it
     gram_rows: float = 300  # up to which X may be formed
     squares: np.ndarray | None = None
@@ -118,7 +117,7 @@ class Objective:
 class Dense(Objective):
     """One that is ill-conditioned. It steers by A plus a matrix that `refit` chooses."""
 
-    ill_conditioned, curved = True, False
+    ill_conditioned = True
     patience = 8  # its first rounds go to meeting the constraints
     gram_rows = math.inf  # it is dense anyway
     sweeps, momentum = 120, 0.6  # most rows are pinned to the anchor, and momentum makes them ring

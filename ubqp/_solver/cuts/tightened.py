@@ -195,13 +195,14 @@ class Tightened:
 
     @property
     def _width(self) -> int:
-        if self.objective.pricing or not self.objective.curved:
+        if self.objective.ill_conditioned or self.objective.pricing:
             return WIDTH  # constraints leave the optimum a low rank
         return _wide_factor(self.size) if self.uses_hypermetrics else BLOCK
 
     @property
     def _lagrangian(self) -> Lagrangian:
-        return CURVED if self.uses_hypermetrics and self.objective.curved else NEARLY_LINEAR
+        curved = self.uses_hypermetrics and not self.objective.ill_conditioned
+        return CURVED if curved else NEARLY_LINEAR
 
     def _lay_out(self, V: np.ndarray) -> None:
         """Take V, padded with zeros if it is too narrow, and make room to work on it."""

@@ -28,9 +28,9 @@ def optimum_bound(
 ) -> NodeBound | None:
     """May raise OutOfReach."""
     x = job.remainder.apply(incumbent.spins)
-    if x is None or not job.component.floor < incumbent.value == job.component.value(
-        incumbent.spins
-    ):
+    if x is None or incumbent.value == job.component.floor:
+        return None
+    if incumbent.value != job.component.value(incumbent.spins):  # a count's threshold lies lower
         return None
     state = relaxation.state().tight_at(x)
     objective, sides = relaxation.objective, job.remainder.sides

@@ -153,7 +153,7 @@ class _Work:
 
     def _is_falling(self, headroom: float) -> bool:
         """Whether the estimate falls steadily. That of a deflated or a fine node is too erratic."""
-        if not self.objective.curved or self._headroom_is_fine():
+        if self.objective.ill_conditioned or self._headroom_is_fine():
             return False
         return (
             len(self.estimates) < 2
@@ -175,7 +175,7 @@ class _Work:
     def _headroom_is_fine(self) -> bool:
         """Whether float32 can hardly steer a bound to within one step, or the tolerance."""
         step, value = self.component.step, float(self.incumbent.value)
-        if step and not self.objective.curved:  # the penalties take no digits
+        if step and self.objective.ill_conditioned:  # the penalties take no digits
             value = self.estimates[-1] - self.objective.lift
         return self.incumbent.tolerance + step < NODE.fine * value
 
@@ -280,7 +280,7 @@ class _Work:
         that holds a solution above a threshold cannot be pruned, and must shrink to be eliminated.
         """
         rest, paths = self.job.remainder, []
-        linear = not (self.objective.curved or self.node.path or rest.sides)
+        linear = self.objective.ill_conditioned and not (self.node.path or rest.sides)
         if self.last_dual and (linear or self.incumbent.found):
             prover, dual = self.last_dual
             ranking = Ranking(prover.slack(dual), self.relaxation.V, rest)
