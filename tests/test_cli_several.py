@@ -66,6 +66,14 @@ def test_namesakes_stay_apart_and_an_unfinished_proof_resumes(folder, tmp_path, 
     assert cli("verify", *problems, other)[0] == 0
 
 
+def test_a_skipped_result_that_has_a_gap_is_not_called_complete(tmp_path, cli):
+    command = "solve", "gen-signed-40", "gen-signed-41", "--output", tmp_path
+    cli(*command, "--time-limit", 0)
+    assert cli(*command, "--gap", 1)[0] == 0
+    rows = table(tmp_path).values()
+    assert {(row["status"], row["complete"]) for row in rows} == {("time_limit", "False")}
+
+
 def test_someone_elses_table_is_not_replaced(folder, tmp_path, cli):
     (tmp_path / "results.csv").write_text("mine\n")
     status, _, errors = cli("solve", folder, "--output", tmp_path)

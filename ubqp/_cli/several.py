@@ -127,7 +127,7 @@ def _solved(source: str, options: Options, settings: Row, path: Path | None) -> 
     if record and _answers(record, settings):
         reasons = "format", "version", "problem", "outline", "options", "y", "steps", *result.PROOFS
         claims = {name: value for name, value in record.items() if name not in reasons}
-        return {"complete": record["status"] != "gap"} | claims | about
+        return {"complete": record["status"] in ("optimal", "infeasible")} | claims | about
     best = solve(problem, output=path, resume=path if record else None, **settings)
     return one.as_fields(problem, best) | about | {"seconds": round(best.seconds, 3)}
 

@@ -30,8 +30,8 @@ def _state(run: Run) -> str:
     value, bound = run.incumbent.figures()
     stage, done = run.stage, run.done
     nodes = f", {run.incumbent.nodes:,} nodes"
-    if run.request.counts and run.listing:
-        nodes += f", {run.listing.count:,} optima so far"
+    if run.request.counts and (listing := run.listing):
+        nodes += f", {listing.count:,} optima so far"
     counts = {"proving": nodes, "eliminating": f", {done:.0%}"}
     found = f"value {value:.10g}" if run.incumbent.kept else "nothing feasible yet"
     return f"{stage}: {found}, bound {bound:.10g}{counts.get(stage, '')}"

@@ -57,7 +57,8 @@ class ListingTree(Tree):
         for own in self._branches:
             assert isinstance(own.incumbent, Threshold)
             least = own.component.value(own.incumbent.spins) - own.incumbent.tie(own.component)
-            return sum(n for value, n in own.counts.items() if value >= least) // self._mirrors
+            counts = [*own.counts.items()]  # a copy, since the progress bar asks from its thread
+            return sum(n for value, n in counts if value >= least) // self._mirrors
         return 1  # the constraints force every spin
 
     def root(self, seconds: float) -> Job | None:
