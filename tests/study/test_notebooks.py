@@ -9,6 +9,7 @@ import ubqp
 from ubqp._base import progress
 from ubqp._study.batch.execute import run_notebook
 from ubqp._study.batch.plan import notebook
+from ubqp._study.records import environment, write_record
 
 FRIENDS = "source,target,weight\nAnn,Bob,2\nAnn,Cy,3\nAnn,Dee,1.5\nBob,Cy,1\n"
 QUICK = {"trials": 200, "seed": 1}
@@ -87,3 +88,11 @@ def test_compiling_is_announced_once_and_loading_is_not(caplog):
         assert not caplog.text
         assert [numba.njit(lambda: 1)() for _ in range(2)] == [1, 1]
     assert caplog.text.count("compiling") == 1
+
+
+def test_the_benchmarks_of_ones_own_folder_are_shown_alone(tmp_path):
+    rows = [{"case": "G1", "solver": own, "seconds": s} for own, s in (("ubqp", 2), ("mine", 6))]
+    record = {"commit": "abc1234", "environment": environment(), "rows": rows}
+    write_record(tmp_path / "own" / "benchmarks" / "sdp-bound.json", record)
+    text = shown("10", {"results": "own"}, tmp_path)
+    assert ("mine takes 3 to 3 times as long" in text, "BiqBin" in text) == (True, False)
